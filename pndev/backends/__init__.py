@@ -1,8 +1,8 @@
 """Serial protocols that feed a device's data. The names here are public; see docs/backends.md."""
 
-from pndev.backends.base import Backend
+from pndev.backends.base import Backend, Row
 from pndev.backends.buffers import Buffers
-from pndev.backends.checks import crc16
+from pndev.backends.crc import crc16
 from pndev.backends.layout import Area
 from pndev.backends.model import Demo, SerialModel
 from pndev.backends.ports import Port, PortError, PortUnavailable, open_port
@@ -21,6 +21,7 @@ __all__ = [
     "Port",
     "PortError",
     "PortUnavailable",
+    "Row",
     "SerialModel",
     "SerialSettings",
     "SerialSide",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Row = dict[str, str | int | float | None]
+"""A line of a back end's statistics: the value under each heading."""
 
 
 class Backend:
@@ -30,7 +31,8 @@ class Backend:
     starts_valid: ClassVar[bool] = True
 
     def __init__(self, link: "Link") -> None:
-        self._link = link
+        # pndev alone makes instances. Mangled, so that a subclass may use any name of its own.
+        self.__link = link
         self.settings = link.plan.settings
         self.serial = link.plan.serial
         self.device = link.device
@@ -63,17 +65,17 @@ class Backend:
     @property
     def port(self) -> Port:
         """The open port, for its rate and modem lines. Write with send()."""
-        return self._link.open_port
+        return self.__link.open_port
 
     def send(self, data: bytes) -> None:
-        self._link.send(bytes(data))
+        self.__link.send(bytes(data))
 
     def now(self) -> float:
         """Seconds on the clock of the timers."""
-        return self._link.clock()
+        return self.__link.clock()
 
     def call_at(self, when: float, call: Callable[[], object]) -> Timer:
-        return self._link.timers.add(when, call)
+        return self.__link.timers.add(when, call)
 
     def call_later(self, seconds: float, call: Callable[[], object]) -> Timer:
         return self.call_at(self.now() + seconds, call)
@@ -83,8 +85,8 @@ class Backend:
 
         The Future has its result or its error; RecordError(UNAVAILABLE) while the port is down.
         """
-        return self._link.call_soon(self, call)
+        return self.__link.call_soon(self, call)
 
-    def report(self, message: str, level: int = logging.WARNING) -> None:
+    def report(self, message: str, *, level: int = logging.WARNING) -> None:
         """Add a line to the device's log. More than ten a second are only counted."""
-        self._link.report_limited(message, level)
+        self.__link.report_limited(message, level)

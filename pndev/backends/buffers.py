@@ -29,7 +29,7 @@ class Buffers:
     def inputs(self) -> bytes:
         return self._inputs
 
-    def write_inputs(self, data: bytes, offset: int = 0) -> None:
+    def write_inputs(self, data: bytes, *, offset: int = 0) -> None:
         """Change part of the inputs. The PLC gets it whole, in the next frame."""
         end = offset + len(data)
         if offset < 0 or end > MAX_FRAME_DATA:

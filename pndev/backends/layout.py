@@ -1,7 +1,7 @@
 """Who uses which bits of the two buffers."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -73,32 +73,3 @@ def overlaps(areas: Iterable[Area]) -> list[Overlap]:
         if one.buffer == other.buffer and common:
             found.append(Overlap(one, other, common))
     return found
-
-
-def place(areas: Sequence[tuple[Area, bool]], size: int) -> list[Area]:
-    """Move each area marked True to the first free bytes of its buffer, of `size` bytes."""
-    taken = {buffer: bytearray(size) for buffer in BUFFERS}
-
-    def take(area: Area) -> Area:
-        if area.end > size:
-            raise ValueError(
-                f"{area.name} takes {span_text(area.span)} of the {area.buffer}, "
-                f"which end at byte {size - 1}; move or shorten it"
-            )
-        taken[area.buffer][area.offset : area.end] = b"\1" * (area.end - area.offset)
-        return area
-
-    def settle(area: Area) -> Area:
-        length = area.end - area.offset
-        offset = taken[area.buffer].find(bytes(length))
-        if offset < 0:
-            raise ValueError(
-                f"{area.name} needs {length} free bytes in a row, and the {size} bytes of "
-                f"{area.buffer} have none left; shorten or remove a command"
-            )
-        return take(replace(area, offset=offset))
-
-    for area, movable in areas:
-        if not movable:
-            take(area)
-    return [settle(area) if movable else area for area, movable in areas]

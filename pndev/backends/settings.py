@@ -1,12 +1,24 @@
 """Typed settings: the bases for back ends and models, and those of the serial line."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_core import PydanticKnownError
 
 from pndev.backends.layout import Area
+from pndev.errors import ConfigError
+
+S = TypeVar("S", bound="Settings")
 
 # Modbus fixes the silence between frames at this, for rates above 19200 bit/s.
 _SHORTEST_SILENCE = 0.00175
@@ -23,8 +35,23 @@ class Settings(BaseModel):
         # Even a strict Literal[1, 2] takes `true`.
         choices = cls.model_fields[info.field_name or ""].annotation
         if get_origin(choices) is Literal and type(value) not in map(type, get_args(choices)):
-            raise PydanticKnownError("literal_error", {"expected": ""})
+            raise PydanticKnownError(
+                "literal_error", {"expected": " or ".join(map(repr, get_args(choices)))}
+            )
         return value
+
+
+def checked(kind: type[S], given: Settings | Mapping[str, object], argument: str) -> S:
+    """An argument from Python as a `kind`, or ConfigError."""
+    if isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping):
+        raise ConfigError(f"{argument}: give a dict or an instance of {kind.__qualname__}")
+    try:
+        return kind.model_validate(dict(given))
+    except ValidationError as error:
+        lines = (f"{'.'.join(map(str, (argument, *e['loc'])))}: {e['msg']}" for e in error.errors())
+        raise ConfigError("\n".join(lines)) from None
 
 
 class BackendSettings(Settings):

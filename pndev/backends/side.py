@@ -6,15 +6,17 @@ import os
 import select
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Self
 
 from pndev.backends.base import Backend, Row
+from pndev.backends.buffers import Buffers
 from pndev.backends.link import Link, Plan
 from pndev.backends.ports import open_port
-from pndev.backends.settings import BackendSettings, SerialSettings
+from pndev.backends.registry import load_backend
+from pndev.backends.settings import BackendSettings, SerialSettings, checked
 from pndev.device import Device
 from pndev.errors import ConfigError, PndevError
 
@@ -33,14 +35,18 @@ class _PollFd(ctypes.Structure):
 
 
 class SerialSide:
-    """Attaches a back end and its port to a device that has not started, as `device.serial`."""
+    """Attaches a back end and its port to a device that has not started, as `device.serial`.
+
+    `backend` is a class or its name. `settings` and `serial` may be tables, as in a device file.
+    """
 
     def __init__(
         self,
         device: Device,
-        backend: type[Backend],
-        settings: BackendSettings | None = None,
-        serial: SerialSettings | None = None,
+        backend: type[Backend] | str,
+        *,
+        settings: BackendSettings | Mapping[str, object] | None = None,
+        serial: SerialSettings | Mapping[str, object] | None = None,
     ) -> None:
         if device.serial:
             raise ConfigError("the device already has a serial side")
@@ -50,9 +56,12 @@ class SerialSide:
         self._link = Link(
             device, _plan(backend, settings, serial), open_port, time.monotonic, self._ring
         )
-        self.data = self._link.data
         device.attach(self)
         device.serial = self
+
+    @property
+    def data(self) -> Buffers:
+        return self._link.data
 
     @property
     def port(self) -> str | None:
@@ -86,9 +95,10 @@ class SerialSide:
 
     def replace(
         self,
-        backend: type[Backend],
-        settings: BackendSettings | None = None,
-        serial: SerialSettings | None = None,
+        backend: type[Backend] | str,
+        *,
+        settings: BackendSettings | Mapping[str, object] | None = None,
+        serial: SerialSettings | Mapping[str, object] | None = None,
     ) -> None:
         """Change the back end or the port under a standing connection, or raise and keep both."""
         plan = _plan(backend, settings, serial or self._link.plan.serial)
@@ -180,8 +190,13 @@ class SerialSide:
 
 
 def _plan(
-    backend: type[Backend], settings: BackendSettings | None, serial: SerialSettings | None
+    backend: type[Backend] | str,
+    settings: BackendSettings | Mapping[str, object] | None,
+    serial: SerialSettings | Mapping[str, object] | None,
 ) -> Plan:
-    if settings is not None and not isinstance(settings, backend.Settings):
-        raise ConfigError(f"give {backend.__name__} an instance of {backend.__name__}.Settings")
-    return Plan(backend, settings or backend.Settings(), serial or SerialSettings())
+    kind = load_backend(backend) if isinstance(backend, str) else backend
+    return Plan(
+        kind,
+        checked(kind.Settings, settings or {}, "settings"),
+        checked(SerialSettings, serial or {}, "serial"),
+    )

@@ -8,10 +8,10 @@ _TIDY_FROM = 64
 
 
 class Timer:
-    """A call that has not happened yet."""
+    """A call that has not happened yet. `Timer()` is one that is not pending, to start with."""
 
-    def __init__(self, call: Callable[[], object] | None = None) -> None:
-        self._call = call
+    def __init__(self) -> None:
+        self._call: Callable[[], object] | None = None
 
     def cancel(self) -> None:
         """Harmless if it has fired."""
@@ -33,7 +33,8 @@ class Timers:
             # Long timeouts that are nearly always cancelled would pile up.
             self._heap = sorted(entry for entry in self._heap if entry[2].pending)
             self._tidy_at = _TIDY_FROM + 2 * len(self._heap)
-        timer = Timer(call)
+        timer = Timer()
+        timer._call = call
         heapq.heappush(self._heap, (when, next(self._order), timer))
         return timer
 

@@ -126,7 +126,9 @@ class DeviceFile:
 
     def _equip(self, device: Device) -> Device:
         if self.plan:
-            SerialSide(device, self.plan.backend, self.plan.settings, self.plan.serial)
+            SerialSide(
+                device, self.plan.backend, settings=self.plan.settings, serial=self.plan.serial
+            )
             _watch_project(device)
         self._warn(device)
         return device
@@ -150,7 +152,9 @@ class DeviceFile:
         if changed:
             raise _error(self.path, [f"{key}: changing this needs a restart" for key in changed])
         if new.plan and device.serial:
-            device.serial.replace(new.plan.backend, new.plan.settings, new.plan.serial)
+            device.serial.replace(
+                new.plan.backend, settings=new.plan.settings, serial=new.plan.serial
+            )
             _report_outside(device)
         new._warn(device)
         return new

@@ -2,11 +2,11 @@
 
 import struct
 
-from pndev.backends.checks import CHECKS, verified
-from pndev.backends.gateway.master import BUFFER_SIZE
+from pndev.backends import Timer
+from pndev.backends.gateway.checks import CHECKS, verified
+from pndev.backends.gateway.placing import BUFFER_SIZE
 from pndev.backends.gateway.slave import Slave, SlaveSettings
 from pndev.backends.gateway.swap import fits, swapped
-from pndev.backends.timers import Timer
 
 MAX_GAP = 0.05
 WRONG_LENGTH, WRONG_CHECK, BAD_WRITE_AREA, BAD_READ_AREA = 1, 2, 3, 4

@@ -8,15 +8,12 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from pndev.backends.base import Backend, Row
+from pndev.backends import Area, Backend, BackendSettings, Row, Settings, Timer
+from pndev.backends.gateway.placing import place
 from pndev.backends.gateway.schedule import ControlWord, Job, Schedule, WriteMode
 from pndev.backends.gateway.swap import Swap, swapped
 from pndev.backends.gateway.template import Framing, Template
-from pndev.backends.layout import Area, place
-from pndev.backends.settings import BackendSettings, Settings
-from pndev.backends.timers import Timer
 
-BUFFER_SIZE = 1024
 # A USB adapter hands over a frame in pieces up to 16 ms apart.
 SETTLE_TIME = 0.05
 _MAX_HEARD = 2048
@@ -74,7 +71,7 @@ class MasterSettings(BackendSettings, ABC):
 
     def areas(self) -> list[Area]:
         wishes = [(word, False) for word in self._words()]
-        return place(wishes + [wish for own in self.wishes() for wish in own], BUFFER_SIZE)
+        return place(wishes + [wish for own in self.wishes() for wish in own])
 
     def places(self) -> list[Places]:
         placed = iter(self.areas()[len(self._words()) :])
@@ -387,7 +384,7 @@ class Master(Backend, ABC):
         if data is None and not failures:
             self.report(f"{self._commands[number].title(number)} fails: {tally.last_error}")
         elif data is not None and failures:
-            self.report(f"{self._commands[number].title(number)} works again", logging.INFO)
+            self.report(f"{self._commands[number].title(number)} works again", level=logging.INFO)
         tally.good += data is not None
         self._exchange = None
         self._schedule.finished(number, exchange.payload, succeeded=data is not None)
@@ -400,7 +397,7 @@ class Master(Backend, ABC):
         with self.device.slots.together():
             if target and (data is not None or self._commands[number].on_timeout == "clear"):
                 packed = swapped(self.reply_swap(number), data or b"")
-                self.data.write_inputs(target.merge(self.data.inputs, packed), target.offset)
+                self.data.write_inputs(target.merge(self.data.inputs, packed), offset=target.offset)
             if self.settings.status_word:
                 self.data.write_inputs(self._status.to_bytes(self.settings.word_size(), "little"))
 

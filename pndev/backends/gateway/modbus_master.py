@@ -6,18 +6,18 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from pndev.backends import Area
 from pndev.backends.gateway import modbus
 from pndev.backends.gateway.master import (
-    BUFFER_SIZE,
     CommandSettings,
     Master,
     MasterSettings,
     Query,
 )
 from pndev.backends.gateway.modbus import FUNCTIONS, modbus_template
+from pndev.backends.gateway.placing import BUFFER_SIZE
 from pndev.backends.gateway.schedule import ControlWord
 from pndev.backends.gateway.swap import Swap, check_swap, swapped
-from pndev.backends.layout import Area, Buffer
 
 MAX_COMMANDS = 100
 MAX_REGISTERS = 127
@@ -54,10 +54,9 @@ class ModbusCommand(CommandSettings):
 
     def wish(self, number: int) -> tuple[Area, bool]:
         function = FUNCTIONS[self.function]
-        buffer: Buffer = "outputs" if function.writes else "inputs"
         area = Area(
             self.title(number),
-            buffer,
+            "outputs" if function.writes else "inputs",
             self.offset or 0,
             self.count * function.width,
             bit_offset=self.bit_offset,

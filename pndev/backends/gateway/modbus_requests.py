@@ -6,8 +6,8 @@ USB adapters and networks add gaps of their own: lengths and CRCs do.
 
 import binascii
 
-from pndev.backends.checks import verified
 from pndev.backends.gateway import modbus
+from pndev.backends.gateway.checks import verified
 from pndev.backends.gateway.modbus import FUNCTIONS
 
 _SHORT_REQUEST = 8

@@ -4,6 +4,7 @@ import struct
 
 from pydantic import Field
 
+from pndev.backends import Area, Timer
 from pndev.backends.gateway import modbus
 from pndev.backends.gateway.master import SETTLE_TIME
 from pndev.backends.gateway.modbus import FUNCTIONS, modbus_template
@@ -11,8 +12,6 @@ from pndev.backends.gateway.modbus_requests import AsciiRequests, RtuRequests
 from pndev.backends.gateway.slave import Slave, SlaveSettings
 from pndev.backends.gateway.swap import Swap, fits, swapped
 from pndev.backends.gateway.template import Framing
-from pndev.backends.layout import Area
-from pndev.backends.timers import Timer
 
 _READS_OUTPUTS = (2, 4)
 # The standard allows a second between the characters of an ASCII frame.

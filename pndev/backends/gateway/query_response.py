@@ -4,18 +4,17 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pndev.backends.checks import Check
+from pndev.backends import Area, Hex, Settings
+from pndev.backends.gateway.checks import Check
 from pndev.backends.gateway.master import (
-    BUFFER_SIZE,
     CommandSettings,
     Master,
     MasterSettings,
     Query,
 )
+from pndev.backends.gateway.placing import BUFFER_SIZE
 from pndev.backends.gateway.swap import Swap, check_swap, swapped
 from pndev.backends.gateway.template import Framing, Template
-from pndev.backends.layout import Area, Buffer
-from pndev.backends.settings import Hex, Settings
 
 MAX_COMMANDS = 30
 MAX_DATA = 254
@@ -43,7 +42,7 @@ class Request(Settings):
     def template(self, framing: Framing) -> Template:
         return Template(framing=framing, **self.model_dump(exclude={"offset", "swap"}))
 
-    def wishes(self, name: str, buffer: Buffer) -> list[tuple[Area, bool]]:
+    def wishes(self, name: str, buffer: Literal["inputs", "outputs"]) -> list[tuple[Area, bool]]:
         area = Area(name, buffer, self.offset or 0, self.length * 8, shared=buffer == "outputs")
         return [(area, self.offset is None)] if self.length else []
 

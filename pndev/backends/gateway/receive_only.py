@@ -5,12 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pndev.backends.base import Backend
-from pndev.backends.checks import verified
-from pndev.backends.gateway.master import BUFFER_SIZE
-from pndev.backends.layout import Area, place
-from pndev.backends.settings import BackendSettings
-from pndev.backends.timers import Timer
+from pndev.backends import Area, Backend, BackendSettings, Timer
+from pndev.backends.gateway.checks import verified
+from pndev.backends.gateway.placing import BUFFER_SIZE, place
 from pndev.model.application import State
 
 QUEUE_SIZE = 16
@@ -33,7 +30,7 @@ class ReceiveOnlySettings(BackendSettings):
 
     def areas(self) -> list[Area]:
         area = Area("received frame", "inputs", self.offset, self.length * 8)
-        return place([(area, False)], BUFFER_SIZE)
+        return place([(area, False)])
 
 
 class ReceiveOnly(Backend):
@@ -95,7 +92,7 @@ class ReceiveOnly(Backend):
 
     def _advance(self) -> None:
         if self._queue and not self._showing:
-            self.data.write_inputs(self._queue.popleft(), self.settings.offset)
+            self.data.write_inputs(self._queue.popleft(), offset=self.settings.offset)
             self._showing = True
         if self._showing and self._plc_runs and not self._hold.pending:
             cycles = [_LEAST_CYCLES * plc.cycle for plc in self.device.connections]

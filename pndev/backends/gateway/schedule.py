@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from pndev.backends.layout import Area
+from pndev.backends import Area
 
 WriteMode = Literal["continuous", "disabled", "on-change", "once"]
 ControlWord = Literal["off", "all", "writes"]

@@ -2,11 +2,9 @@
 
 from typing import Literal
 
-from pndev.backends.base import Backend
-from pndev.backends.gateway.master import BUFFER_SIZE
+from pndev.backends import Area, Backend, BackendSettings
+from pndev.backends.gateway.placing import BUFFER_SIZE
 from pndev.backends.gateway.swap import Swap
-from pndev.backends.layout import Area
-from pndev.backends.settings import BackendSettings
 
 _STATUS_SIZE = 2
 
@@ -36,7 +34,7 @@ class Slave(Backend):
         self.counters["good requests"] += 1
         with self.device.slots.together():
             if data:
-                self.data.write_inputs(data, self._origin + address)
+                self.data.write_inputs(data, offset=self._origin + address)
             if self.settings.status_word:
                 count = self.counters["good requests"] & 0xFFFF
                 self.data.write_inputs(count.to_bytes(_STATUS_SIZE, "little"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from pndev.backends.checks import CHECK_SIZES, CHECKS, Check
+from pndev.backends.gateway.checks import CHECK_SIZES, CHECKS, Check
 
 Framing = Literal["rtu", "ascii"]
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from pndev import plugins
-from pndev.backends.settings import SerialSettings
+from pndev.backends.settings import SerialSettings, checked
 from pndev.errors import ConfigError, PndevError
 
 PORTS = "pndev.ports"
@@ -110,5 +110,5 @@ def port_class(serial: SerialSettings) -> type[Port]:
 def open_port(serial: SerialSettings | str) -> Port:
     """Open a tty's path or an address such as `pty:LINK` or `socket://HOST:PORT`."""
     if isinstance(serial, str):
-        serial = SerialSettings(port=serial)
+        serial = checked(SerialSettings, {"port": serial}, "serial")
     return port_class(serial)(serial)

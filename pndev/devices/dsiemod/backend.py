@@ -209,7 +209,7 @@ class Lbus(Backend):
         self._cfg_id += 1
         if problem := configuration.excess(cfg, self._sizes):
             self._cfg_stat = CfgStat.TOO_BIG
-            self.report(problem, logging.ERROR)
+            self.report(problem, level=logging.ERROR)
         self.post(EventCode.CONFIGURED, self._cfg_id)
 
     def _configured(self) -> SlaveCfg:
@@ -329,7 +329,7 @@ class Lbus(Backend):
         except UnicodeDecodeError:
             text = raw.decode(CODE_PAGE, "replace")
         text = "".join(char if char.isprintable() else "?" for char in text)
-        self.report(f"host: {text}", LOG_LEVELS[data[0]])
+        self.report(f"host: {text}", level=LOG_LEVELS[data[0]])
 
     def _store_parameters(self, data: bytes) -> None:
         _check_length(data, 0, MAX_BLOCK)

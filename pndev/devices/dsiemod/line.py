@@ -126,7 +126,7 @@ class Line:
             self._greeted, self._ready = backend.now(), True
             backend.send(SYNC_ANSWER)
             backend.counters["syncs"] += 1
-            backend.report("the host has sent 68; LBUS is ready", logging.INFO)
+            backend.report("the host has sent 68; LBUS is ready", level=logging.INFO)
 
     def _take(self, cut: Callable[[], list[Frame]]) -> None:
         backend, reader = self._backend, self._reader

@@ -5,8 +5,7 @@ import time
 
 from pydantic import Field
 
-from pndev.backends import Backend, BackendSettings, Timer
-from pndev.backends.base import Row
+from pndev.backends import Backend, BackendSettings, Row, Timer
 from pndev.backends.gateway.modbus import EXCEPTION_FLAG, LAST_UNIT, modbus_template
 from pndev.devices.ioab103.adapter import Steps
 from pndev.devices.ioab103.card import Card

@@ -88,7 +88,7 @@ class Card(Backend):
             elif command == Command.HOST_STATUS and len(data) == 2:
                 self._host_phase = data[1]
             elif command == Command.RESET and not data:
-                self.report("the host resets the card", logging.INFO)
+                self.report("the host resets the card", level=logging.INFO)
                 self._reset()
             elif command == Command.CONFIGURE:
                 self._configure(data)
@@ -113,7 +113,7 @@ class Card(Backend):
             self._send(Command.REJECTED, bytes([Rejection.UNKNOWN_CODE]))
         else:
             self._codes = objects.padded(codes)
-            self.report(f"the host asks for {objects.describe(codes)}", logging.INFO)
+            self.report(f"the host asks for {objects.describe(codes)}", level=logging.INFO)
             self._enter(Phase.WAITING)
 
     def _take_inputs(self, data: bytes) -> None:
