@@ -4,6 +4,7 @@ from pndev.device import Device, check_station_name
 from pndev.engine import Snmp
 from pndev.errors import ConfigError, PndevError, RecordError, WaitTimeout
 from pndev.faults import Fault, Faults
+from pndev.gsdml import read_gsdml, write_gsdml
 from pndev.model.application import (
     Connection,
     CycleFigures,
@@ -18,7 +19,7 @@ from pndev.model.diagnosis import ChannelDiagnosis, ManufacturerDiagnosis, Sever
 from pndev.model.history import Change
 from pndev.model.image import Inputs, Outputs, Sample, Subslot
 from pndev.model.parameters import Parameter, Parameters
-from pndev.model.rack import Slots
+from pndev.model.slots import Slots
 from pndev.model.values import Value
 from pndev.plant import Plant
 
@@ -58,4 +59,6 @@ __all__ = [
     "WaitTimeout",
     "byte_modules",
     "check_station_name",
+    "read_gsdml",
+    "write_gsdml",
 ]

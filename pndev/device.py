@@ -6,32 +6,28 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pndev import plugins
-from pndev.callbacks import CallbackThread, adapt
-from pndev.engine import Engine, Options, Snmp, create_engine
-from pndev.errors import ConfigError, PndevError, RecordError
+from pndev.callbacks import adapt
+from pndev.engine import Engine, Options, Snmp, capabilities, create_engine
+from pndev.errors import ConfigError, PndevError
 from pndev.faults import Faults
 from pndev.faults.rack import BenchRack
-from pndev.model.application import Connection, EthernetPort, Event, RecordRequest, State
+from pndev.gsdml import read_gsdml
+from pndev.model.application import Connection, EthernetPort, Event, State
 from pndev.model.description import Identity, Model
 from pndev.model.diagnosis import Diagnosis, check_alarm_data
-from pndev.model.image import Subslot
-from pndev.model.rack import SlotKey, Slots
-from pndev.model.waiting import Waiters
+from pndev.model.slots import SlotKey, Slots
 from pndev.net.namespace import Interface
+from pndev.program import Program
 from pndev.wire.address import IpSuite, name_problem
 
 if TYPE_CHECKING:
     from pndev.backends import SerialSide
 
 Callback = TypeVar("Callback", bound=Callable[[Any], Any])
-Answer = Future[bytes | None]
-
-log = logging.getLogger("pndev")
 
 
 def check_station_name(name: str) -> None:
@@ -83,7 +79,7 @@ class Device:
                 f"{self.model.name} has {self.model.ports} port(s): give one interface for each "
                 f"that you use, not {len(given)}"
             )
-        options = Options(
+        self._options = options = Options(
             interfaces=tuple(Interface(i) if isinstance(i, str) else i for i in given),
             name=name,
             ip=None if ip is None else IpSuite.parse(ip),
@@ -92,10 +88,10 @@ class Device:
             snmp=snmp,
             timing=timing,
         )
-        self.interfaces = options.interfaces
+        self._engine_name = engine
         self._rack = BenchRack(self.model, slots)
         self.slots = Slots(self._rack)
-        self._program = _Program(self._rack, self.lamps)
+        self._program = Program(self._rack, self.lamps)
         self._engine: Engine = self._create_engine(engine, self._rack, self._program, options)
         self.faults = Faults(self._rack, self._engine, engine, self.report)
         self._companions: list[AbstractContextManager[Any]] = []
@@ -125,16 +121,14 @@ class Device:
         **options: Any,
     ) -> "Device":
         """A vendor's device. With no `access_point`, by its name or ID, the PLC picks one."""
-        from pndev.gsdml.read import load
-
-        return Device(load(path).model_of(access_point), interface, **options)
+        return Device(read_gsdml(path, access_point=access_point), interface, **options)
 
     def start(self) -> None:
         """Go on the network. On return the device answers DCP."""
         if self.state is not State.OFF:
             raise PndevError("the device is already running")
         self._program.thread.start()
-        if warning := self.model.warning:
+        if warning := self.model._warning:
             self.report("unsupported", warning, logging.WARNING)
         try:
             self._engine.start()
@@ -160,6 +154,13 @@ class Device:
         if self.state is not State.OFF:
             raise PndevError("attach companions before the device starts")
         self._companions.append(companion)
+
+    def enter_network(self) -> None:
+        """Move the calling thread, for good, to where it can open sockets on `ip`.
+
+        In a plant or a test, each device has a network namespace of its own.
+        """
+        self._options.interfaces[0].enter()
 
     def __enter__(self) -> Self:
         self.start()
@@ -244,6 +245,18 @@ class Device:
         trouble = self._program.last_trouble or "run `pndev doctor` to see what PLCs ask for"
         return f"no PLC connected to {self.name or 'the unnamed device'} ({self.ip}): {trouble}"
 
+    def _project_file(self) -> tuple[str, bytes]:
+        """The name and content of what the engineering tool needs for the device as it runs."""
+        if path := self.model._file:
+            try:
+                return path.name, path.read_bytes()
+            except OSError as error:
+                raise PndevError(f"cannot read {path}: {error.strerror}; put it back") from None
+        from pndev.gsdml.write import generate
+
+        snmp = self._options.snmp is not None
+        return generate(self.model, snmp=snmp, engine=capabilities(self._engine_name))
+
     def on_state(self, callback: Callback) -> Callback:
         """Call `callback(state)` at each change of state."""
         self._program.state_callbacks.append(adapt(callback))
@@ -319,74 +332,3 @@ class Device:
     def recall(self, key: str) -> bytes | None:
         """What was stored under that key, in this run or an earlier one."""
         return self._engine.recall(key)
-
-
-class _Program:
-    """The engine's view of the user's program: everything is handed to the callback thread."""
-
-    def __init__(self, rack: BenchRack, lamps: dict[str, str]) -> None:
-        self._lamps = lamps
-        self.accepting = True
-        self.state = State.OFF
-        self.last_trouble = ""
-        self.log_prefix = ""
-        rack.journal.state = lambda: self.state
-        rack.journal.trouble = lambda: self.last_trouble
-        self.thread = CallbackThread()
-        self.waiters = Waiters(rack.lock)
-        self.state_callbacks: list[Callable[[State], Any]] = []
-        self.output_callbacks: list[Callable[[Subslot], Any]] = []
-        self.event_callbacks: list[Callable[[Event], Any]] = []
-        # Keyed by (is a write, index or None for all).
-        self.handlers: dict[tuple[bool, int | None], Callable[[RecordRequest], Any]] = {}
-
-    def state_changed(self, state: State) -> None:
-        self.state = state
-        self.waiters.notify()
-        self.report(Event("state", state.value, logging.INFO))
-        for callback in self.state_callbacks:
-            self.thread.submit(partial(callback, state))
-
-    def outputs_changed(self, subslot: Subslot) -> None:
-        for number, callback in enumerate(self.output_callbacks):
-            self.thread.submit(partial(callback, subslot), key=(number, subslot))
-
-    def report(self, event: Event) -> None:
-        if event.kind in ("refused", "abort", "conflict"):
-            self.last_trouble = event.message
-        elif event.kind in ("signal", "signal-end"):
-            self._lamps["signal"] = "blinking" if event.kind == "signal" else "off"
-        log.log(event.level, "%s%s", self.log_prefix, event.message)
-        for callback in self.event_callbacks:
-            self.thread.submit(partial(callback, event))
-
-    def record(self, request: RecordRequest) -> Answer | None:
-        is_write = request.data is not None
-        handlers = self.handlers
-        handler = handlers.get((is_write, request.index)) or handlers.get((is_write, None))
-        if handler is None:
-            return None
-        answer: Answer = Future()
-        if not self.thread.submit(partial(_run_handler, handler, request, answer)):
-            answer.set_exception(RecordError(RecordError.BUSY, "the callbacks are stuck"))
-        return answer
-
-
-def _run_handler(
-    handler: Callable[[RecordRequest], Any], request: RecordRequest, answer: Answer
-) -> None:
-    def settle(produce: Callable[[], Any]) -> None:
-        try:
-            result = produce()
-            if isinstance(result, Future):
-                result.add_done_callback(lambda late: settle(late.result))
-                return
-            data = None if request.data is not None else bytes(memoryview(result))
-        except BaseException as error:
-            if not isinstance(error, RecordError):
-                log.exception("the handler of record %d failed", request.index)
-            answer.set_exception(error)
-        else:
-            answer.set_result(data)
-
-    settle(partial(handler, request))

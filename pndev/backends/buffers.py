@@ -3,7 +3,7 @@
 from pndev.errors import ConfigError
 from pndev.model.description import MAX_FRAME_DATA
 from pndev.model.image import Sample
-from pndev.model.rack import Slots
+from pndev.model.slots import Slots
 
 
 class Buffers:

@@ -158,7 +158,7 @@ def _gsdml_summary(file: Path) -> Summary:
         "product": identity.product,
         "vendor_id": identity.vendor_id,
         "device_id": identity.device_id,
-        "warnings": [f"{file}: {warning}"] if (warning := gsdml.model.warning) else [],
+        "warnings": [f"{file}: {warning}"] if (warning := gsdml.model._warning) else [],
         "diagnoses": list(gsdml.model.diagnoses),
         "access_points": [
             {

@@ -9,7 +9,7 @@ import click
 
 from pndev.engine import ENGINES
 from pndev.errors import ConfigError
-from pndev.model.rack import SlotKey
+from pndev.model.slots import SlotKey
 from pndev.sources import is_gsdml as is_gsdml
 from pndev.sources import load_file as load_file
 from pndev.sources import load_source as load_source

@@ -4,9 +4,8 @@ import click
 
 from pndev.cli import common
 from pndev.device import with_ids
-from pndev.engine import capabilities
 from pndev.errors import ConfigError
-from pndev.gsdml.write import save
+from pndev.gsdml import write_gsdml
 
 
 @click.command("gsdml")
@@ -47,5 +46,5 @@ def command(
         click.echo(gsd.save(model, output))
         return
     snmp = not no_snmp and (not file or bool(file.snmp))
-    able = capabilities(engine or (file.top.engine if file else "native"))
-    click.echo(save(model, output, snmp=snmp, engine=able))
+    engine = engine or (file.top.engine if file else "native")
+    click.echo(write_gsdml(model, output, snmp=snmp, engine=engine))

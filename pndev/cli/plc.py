@@ -7,7 +7,7 @@ from pndev import ConfigError, PndevError, Sample
 from pndev.cli import common
 from pndev.controller import Controller, Link, Part, Project, Refused
 from pndev.gsdml.read import load
-from pndev.model.rack import SlotKey
+from pndev.model.slots import SlotKey
 from pndev.model.values import TEXT, Field, Layout
 from pndev.net.namespace import Interface
 from pndev.wire import alarm

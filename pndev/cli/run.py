@@ -129,7 +129,7 @@ def command(
     for device in devices if trace else ():
         watch.trace(device)
     stop = common.stop_event()
-    with _page(source, devices, web) as link, running:
+    with _page(devices, web) as link, running:
         for device in devices:
             _introduce(device, interfaces)
         if link:
@@ -150,15 +150,14 @@ def command(
 
 
 @contextmanager
-def _page(source: str, devices: list[Device], address: str | None) -> Iterator[str | None]:
+def _page(devices: list[Device], address: str | None) -> Iterator[str | None]:
     if address is None:
         yield None
         return
-    from pndev.web import WebServer, download
+    from pndev.web import WebServer
 
     token = os.environ.get("PNDEV_WEB_TOKEN") or None
-    files = dict(zip(devices, download.vendor_files(source, len(devices)), strict=True))
-    with WebServer(devices, address, token=token, gsdml=files) as server:
+    with WebServer(devices, address, token=token) as server:
         yield server.link
 
 

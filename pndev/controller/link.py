@@ -13,7 +13,7 @@ from pndev.controller.project import Part, Project
 from pndev.engine.cyclic import CyclicLink
 from pndev.errors import ConfigError, PndevError, WaitTimeout
 from pndev.model.image import Sample
-from pndev.model.rack import SlotKey
+from pndev.model.slots import SlotKey
 from pndev.protocol.alarms import AlarmChannel, Endpoints
 from pndev.protocol.host import CyclicPlan
 from pndev.wire import alarm, control, ethernet, modules, records, rpc

@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from typing import TypeVar
 
+from pndev.gsdml import read_gsdml
 from pndev.model.description import Model, Module
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -16,9 +17,7 @@ def with_gsdml(
 
     A module with the data lengths of one of the model's own gets that one's name as its alias.
     """
-    from pndev.gsdml.read import load
-
-    theirs = load(path).model_of(access_point)
+    theirs = read_gsdml(path, access_point=access_point)
     names = {_lengths(module): module.name for module in reversed(model.modules)}
     return replace(
         model,
@@ -26,7 +25,8 @@ def with_gsdml(
         access_points=theirs.access_points,
         modules=tuple(replace(m, alias=names.get(_lengths(m), "")) for m in theirs.modules),
         ports=theirs.ports,
-        variants=theirs.variants,
+        _variants=theirs._variants,
+        _file=theirs._file,
         unsupported=theirs.unsupported,
         diagnoses={**model.diagnoses, **theirs.diagnoses},
         max_inputs=max(model.max_inputs, theirs.max_inputs),

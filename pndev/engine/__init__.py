@@ -81,8 +81,14 @@ class Engine(Protocol):
     def remember(self, key: str, data: bytes) -> None: ...
 
 
+def _check_name(name: str) -> None:
+    if name not in ENGINES:
+        raise ConfigError(f"there is no engine named {name!r}; choose from {', '.join(ENGINES)}")
+
+
 def capabilities(name: str) -> Capabilities:
     """What that engine can do on this machine."""
+    _check_name(name)
     if name == "pnet":
         from pndev.engine.pnet.build import load
 
@@ -91,8 +97,7 @@ def capabilities(name: str) -> Capabilities:
 
 
 def create_engine(name: str, rack: Rack, application: Application, options: Options) -> Engine:
-    if name not in ENGINES:
-        raise ConfigError(f"there is no engine named {name!r}; choose from {', '.join(ENGINES)}")
+    _check_name(name)
     if name == "pnet":
         from pndev.engine.pnet.engine import PnetEngine
 

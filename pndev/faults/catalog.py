@@ -22,7 +22,7 @@ from pndev.model.diagnosis import (
     check_alarm_data,
 )
 from pndev.model.image import Subslot
-from pndev.model.rack import SlotKey, Slots
+from pndev.model.slots import SlotKey, Slots
 from pndev.protocol import diagnosis as diagnoses
 from pndev.protocol.host import RecordFault
 

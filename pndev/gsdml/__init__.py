@@ -1,1 +1,23 @@
-"""GSDML, the file that describes a device to a PLC's engineering tool: `write` and `read`."""
+"""Reading and writing GSDML. The XML library loads only when one of them is called."""
+
+import os
+from pathlib import Path
+
+from pndev.engine import capabilities
+from pndev.model.description import Model
+
+
+def read_gsdml(path: str | os.PathLike[str], *, access_point: str | None = None) -> Model:
+    """A vendor's device. With no `access_point`, by its name or ID, the PLC picks one."""
+    from pndev.gsdml.read import load
+
+    return load(path).model_of(access_point)
+
+
+def write_gsdml(
+    model: Model, directory: str | os.PathLike[str], *, snmp: bool = True, engine: str = "native"
+) -> Path:
+    """Write the file for the engineering tool. `snmp` and `engine` say how the device will run."""
+    from pndev.gsdml.write import save
+
+    return save(model, Path(directory), snmp=snmp, engine=capabilities(engine))

@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 
 from pndev.errors import ConfigError
 from pndev.model.description import Model, Module, Submodule
-from pndev.model.rack import SlotKey, Wanted
+from pndev.model.rack import Wanted
+from pndev.model.slots import SlotKey
 from pndev.model.values import suggest
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pndev.gsdml.catalog import AccessPoint, Choice, Entry, Gsdml, Placed
+from pndev.gsdml.catalog import AccessPoint, Choice, Entry, Gsdml
 from pndev.gsdml.document import Document, Element, children, tag, token
 from pndev.gsdml.items import MAX_IDENT, Names, read_submodule
 from pndev.gsdml.texts import read_diagnoses
@@ -28,8 +28,6 @@ from pndev.model.description import (
     Variant,
 )
 
-__all__ = ["AccessPoint", "Choice", "Entry", "Gsdml", "Placed", "load"]
-
 _LAST_SUBSLOT = 0x9FFF
 _LONGEST_INTERVAL = 16384
 _INTERFACE = "SystemDefinedSubmoduleList/InterfaceSubmoduleItem"
@@ -43,7 +41,7 @@ _FEATURES = {
 def load(path: str | os.PathLike[str]) -> Gsdml:
     """Read a GSDML file, or a zip that holds one. What is wrong raises ConfigError."""
     doc = Document(Path(path))
-    reader = _Reader(doc)
+    reader = _Reader(doc, Path(path).absolute())
     points = tuple(map(reader.access_point, reader.points.values()))
     return Gsdml(_merge(points), points)
 
@@ -69,7 +67,7 @@ def _merge(points: Sequence[AccessPoint]) -> Model:
         max_outputs=max(model.max_outputs for model in models),
         min_cycle_us=min(model.min_cycle_us for model in models),
         max_controllers=max(model.max_controllers for model in models),
-        variants=tuple(map(_variant, points)) if points[1:] else models[0].variants,
+        _variants=tuple(map(_variant, points)) if points[1:] else models[0]._variants,
         unsupported=tuple(dict.fromkeys(need for point in points for need in point.unsupported)),
     )
 
@@ -98,8 +96,9 @@ class _Places(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, doc: Document) -> None:
+    def __init__(self, doc: Document, path: Path) -> None:
         self.doc = doc
+        self.path = path
         self.points = doc.by_id(
             children(doc.process, "DeviceAccessPointList/DeviceAccessPointItem")
         )
@@ -146,7 +145,7 @@ class _Reader:
         )
         # Of a module that is fixed in only some of its slots, `Module` alone cannot tell.
         if any(not defaults[n].module.fixed for n in point.fixed_modules):
-            return replace(point, model=replace(point.model, variants=(_variant(point),)))
+            return replace(point, model=replace(point.model, _variants=(_variant(point),)))
         return point
 
     def timing(self, item: Element) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -200,6 +199,7 @@ class _Reader:
                 min_cycle_us=max(math.ceil(interval * TICK_US), SHORTEST_CYCLE_US),
                 max_controllers=min(shared, MAX_CONTROLLERS),
                 diagnoses=self.diagnoses,
+                _file=self.path,
             )
 
     def places(self, ref: Element, kind: str, high: int, anywhere: Sequence[int]) -> _Places:
@@ -259,8 +259,8 @@ class _Reader:
                 slots=slots,
                 fixed=fixed,
                 alias=key if key != name and item is self.modules.get(key) else "",
-                optional=optional,
-                empty=optional - {one.submodule.subslot for one in choices if one.default},
+                _optional=optional,
+                _empty=optional - {one.submodule.subslot for one in choices if one.default},
             )
         return Entry(key, module, choices)
 

@@ -12,6 +12,8 @@ from pndev.model.parameters import Parameter
 from pndev.model.values import BYTES, Layout, Value, suggest
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from pndev.device import Device
 
 # Made up: PI has not assigned it to pndev.
@@ -146,8 +148,6 @@ class Module:
     """What goes into a slot. It fits in each of `slots`; a `fixed` one is always in all of them.
 
     `alias` is a second name. A slot that is fixed by it takes any of the modules that share it.
-    A vendor's file may have `optional` subslots, which are filled only if the PLC's project does
-    so, and those among them that are `empty` until then.
     """
 
     ident: int
@@ -157,8 +157,10 @@ class Module:
     slots: Sequence[int]
     fixed: bool = False
     alias: str = ""
-    optional: frozenset[int] = field(default=frozenset(), compare=False)
-    empty: frozenset[int] = field(default=frozenset(), compare=False)
+    # A vendor's subslots that are filled only if the PLC's project does so, and those among them
+    # that are empty until then.
+    _optional: frozenset[int] = field(default=frozenset(), compare=False, repr=False)
+    _empty: frozenset[int] = field(default=frozenset(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         _check_range(f"the ident of module {self.name!r}", self.ident, 0, 0xFFFFFFFF)
@@ -185,7 +187,7 @@ class Model:
     count data bytes. With `inputs_valid` off, inputs are bad until the program marks them valid.
     With `exact_slots`, a project that differs from the user's list of slots is refused.
     `factory_name` is the station name while no other is given or stored, and after a reset.
-    `diagnoses` gives diagnoses a text. `variants` and `unsupported` come from a vendor's file.
+    `diagnoses` gives diagnoses a text. `unsupported` is what a vendor's file offers in vain.
     """
 
     name: str
@@ -204,9 +206,10 @@ class Model:
     exact_slots: bool = False
     factory_name: str = ""
     diagnoses: Mapping[str, Diagnosis] = field(default_factory=dict, hash=False)
-    variants: Sequence[Variant] = field(default=(), compare=False)
     unsupported: Sequence[str] = field(default=(), compare=False)
     setup: "Callable[[Device], None] | None" = None
+    _variants: Sequence[Variant] = field(default=(), compare=False, repr=False)
+    _file: "Path | None" = field(default=None, compare=False, repr=False)  # the vendor's GSDML
 
     def __post_init__(self) -> None:
         _check_range("ports", self.ports, 1, 0xFF)
@@ -218,7 +221,7 @@ class Model:
             object.__setattr__(self, "access_points", (Module(1, head.name, parts, slots=(0,)),))
 
     @property
-    def warning(self) -> str:
+    def _warning(self) -> str:
         """What its GSDML offers and pndev cannot play, in one line; empty if there is nothing."""
         if not self.unsupported:
             return ""
@@ -245,9 +248,9 @@ class Model:
 
     def module(self, name: str) -> Module:
         """The module of that name, or the first with that alias."""
-        return self.modules_named(name)[0]
+        return self._modules_named(name)[0]
 
-    def modules_named(self, name: str) -> list[Module]:
+    def _modules_named(self, name: str) -> list[Module]:
         """The module of that name, or else all with that alias."""
         found = [module for module in self.modules if module.name == name]
         if found := found or [module for module in self.modules if name and module.alias == name]:

@@ -18,7 +18,7 @@ from pndev.model.description import (
     network_submodules,
     raw_data,
 )
-from pndev.model.image import Sample, Subslot
+from pndev.model.image import Subslot
 
 
 class Wanted(NamedTuple):
@@ -60,7 +60,7 @@ class Rack:
         self._pinned = {n: modules[0] for n, modules in self._allowed.items()}
         self._head_slot = -1
         self.variant: Variant | None = None
-        self._become(max(model.variants, key=self._takes_users_modules, default=None))
+        self._become(max(model._variants, key=self._takes_users_modules, default=None))
 
     @property
     def identity(self) -> Identity:
@@ -105,7 +105,7 @@ class Rack:
                 bool(_best(self._offered(variant, p), p)) for p in project.values() if p is not own
             ),
             variant.identity.instance == self.asked_instance,
-            -len(unasked - head.optional) - len(variant.fixed.keys() - project.keys()),
+            -len(unasked - head._optional) - len(variant.fixed.keys() - project.keys()),
             variant is self.variant,
         )
 
@@ -135,8 +135,8 @@ class Rack:
         for wanted in project:
             by_slot.setdefault(wanted.slot, []).append(wanted)
         self._project = (self._project if busy else {}) | by_slot
-        if self.model.variants and not busy:
-            self._become(max(self.model.variants, key=self._likeness))
+        if self.model._variants and not busy:
+            self._become(max(self.model._variants, key=self._likeness))
         for slot in self._plugged.keys() - by_slot.keys():
             if slot not in (self._head_slot, *busy, *self._pinned):
                 del self._plugged[slot]
@@ -187,7 +187,7 @@ class Rack:
         """A further PLC may fill the subslots that the others left empty."""
         there = self._plugged[slot]
         module = self.in_slot(slot)[0].module
-        more = [p for p in parts if p.subslot in module.optional - there.keys()]
+        more = [p for p in parts if p.subslot in module._optional - there.keys()]
         if more and more[0].module_ident == module.ident:
             self._fill(slot, module, more)
             self._plugged[slot] |= there
@@ -237,7 +237,7 @@ class Rack:
             self._batch.add(subslot)
 
     def _modules_for(self, slot: int, name: str) -> list[Module]:
-        named = self.model.modules_named(name)
+        named = self.model._modules_named(name)
         if fitting := [module for module in named if slot in module.slots]:
             return fitting
         slots = [number for module in named for number in module.slots]
@@ -288,7 +288,7 @@ class Rack:
             if submodule.subslot not in chosen or any(part.fits(submodule) for part in parts):
                 chosen[submodule.subslot] = submodule
         asked = {part.subslot for part in parts if part.module_ident == module.ident}
-        unused = module.optional - asked if asked & chosen.keys() else module.empty
+        unused = module._optional - asked if asked & chosen.keys() else module._empty
         chosen = {number: sub for number, sub in chosen.items() if number not in unused}
         filled = {}
         for number, submodule in chosen.items():
@@ -314,56 +314,3 @@ def _best(modules: Iterable[Module], parts: list[Wanted]) -> Module | None:
         if same and all(any(map(part.fits, module.submodules)) for part in parts):
             return module
     return None
-
-
-SlotKey = int | tuple[int, int]
-
-
-class Slots:
-    """The plugged submodules: `slots[3]`, `slots[3, 2]` for subslot 2, or all in order."""
-
-    def __init__(self, rack: Rack) -> None:
-        self._rack = rack
-
-    def __iter__(self) -> Iterator[Subslot]:
-        return iter(self._rack)
-
-    def __contains__(self, key: SlotKey) -> bool:
-        return self._find(key) is not None
-
-    def __getitem__(self, key: SlotKey) -> Subslot:
-        if found := self._find(key):
-            return found
-        raise KeyError(
-            f"slot {key} is empty. The PLC's project fills the slots: wait for the connection, "
-            "or fix them with Device(slots=...)"
-        )
-
-    def _find(self, key: SlotKey) -> Subslot | None:
-        with self._rack.lock:
-            if isinstance(key, tuple):
-                return self._rack.get(*key)
-            subslots = self._rack.in_slot(key)
-        with_data = [sub for sub in subslots if sub.inputs.size or sub.outputs.size]
-        return next(iter(with_data or subslots), None)
-
-    @contextmanager
-    def together(self) -> Iterator[None]:
-        """Inputs written inside go out in one frame. Do not wait inside: it holds the device."""
-        with self._rack.together():
-            yield
-
-    def read_outputs(self) -> Sample:
-        """All outputs in slot order, from one cycle; valid if there are some and all are."""
-        with self._rack.lock:
-            samples = [sub.outputs.read() for sub in self if sub.outputs.size]
-        valid = bool(samples) and all(sample.valid for sample in samples)
-        return Sample(b"".join(sample.data for sample in samples), valid)
-
-    def write_inputs(self, data: bytes) -> None:
-        """Fill the inputs in slot order, in one frame. Bytes past the last module are unused."""
-        with self._rack.together():
-            start = 0
-            for sub in self:
-                sub.inputs.write(data[start : start + sub.inputs.size])
-                start += sub.inputs.size

@@ -1,5 +1,7 @@
 """A Device on a PROFIBUS line."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pydantic import ValidationError
@@ -11,6 +13,7 @@ from pndev.errors import ConfigError
 from pndev.model.application import Application, State
 from pndev.model.description import Model
 from pndev.model.rack import Rack
+from pndev.profibus import gsd
 from pndev.profibus.engine import ProfibusEngine
 from pndev.profibus.model import ProfibusSettings
 
@@ -32,7 +35,6 @@ class ProfibusDevice(Device):
             raise ConfigError("\n".join(problems)) from None
         port_class(self._settings.line())
         super().__init__(model, "profibus", engine="profibus", snmp=None, **common)
-        self.interfaces = ()
 
     def _create_engine(
         self, name: str, rack: Rack, application: Application, options: Options
@@ -52,6 +54,11 @@ class ProfibusDevice(Device):
 
     def __str__(self) -> str:
         return f"address {self.address} on {self.port or self._settings.port}"
+
+    def _project_file(self) -> tuple[str, bytes]:
+        with TemporaryDirectory() as folder:
+            path = gsd.save(self.model, Path(folder))
+            return path.name, path.read_bytes()
 
     def _why_unconnected(self) -> str:
         if self.state is State.OFF:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pndev.controller import Link, Part, Project, Refused
 from pndev.errors import PndevError, RecordError
-from pndev.model.rack import SlotKey
+from pndev.model.slots import SlotKey
 from pndev.model.values import Layout
 from pndev.wire import alarm, modules
 from pndev.wire.alarm import AlarmType

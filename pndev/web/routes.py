@@ -14,7 +14,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from pndev.errors import ConfigError, PndevError
-from pndev.web import download, stream, values
+from pndev.web import stream, values
 from pndev.web.access import Gate
 from pndev.web.clients import Clients
 from pndev.web.journal import Journal, Json
@@ -147,8 +147,7 @@ class Routes:
         return web.json_response({name: journal.after(int(after))})
 
     async def _gsdml(self, request: web.Request) -> web.Response:
-        watched = self._device(request)
-        name, content = await asyncio.to_thread(download.gsdml, watched.device, watched.vendor_file)
+        name, content = await asyncio.to_thread(self._device(request).device._project_file)
         plain = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
         encoded = quote(name, safe="", errors="replace")
         disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{encoded}"

@@ -2,13 +2,11 @@
 
 import asyncio
 import logging
-import os
 import socket
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
-from pathlib import Path
 from typing import Self
 
 from aiohttp import web
@@ -31,25 +29,17 @@ class WebServer:
     """Serves the page for `devices` at [HOST:]PORT, while it is entered.
 
     It keeps their events from when it is made. Off loopback it makes a token if none is given.
-    `gsdml` names the file to offer for each device that plays a vendor's.
     """
 
     def __init__(
-        self,
-        devices: Iterable[Device],
-        address: str | int,
-        *,
-        token: str | None = None,
-        gsdml: Mapping[Device, str | os.PathLike[str] | None] | None = None,
+        self, devices: Iterable[Device], address: str | int, *, token: str | None = None
     ) -> None:
         self._host, self._port = access.parse_address(address)
         access.check_token(token)
         self._given_token = token
         self._events = Journal(KEPT_PLANT_EVENTS)
-        files = {device: Path(path) for device, path in (gsdml or {}).items() if path}
         self._devices = [
-            Watched(number, device, files.get(device), self._events)
-            for number, device in enumerate(devices, 1)
+            Watched(number, device, self._events) for number, device in enumerate(devices, 1)
         ]
         if not self._devices:
             raise ConfigError("the page needs at least one device")

@@ -11,7 +11,7 @@ from typing import Any
 from pndev.device import Device
 from pndev.errors import ConfigError
 from pndev.model.image import Sample, Subslot
-from pndev.model.rack import SlotKey
+from pndev.model.slots import SlotKey
 from pndev.model.values import Field, Layout
 from pndev.web.journal import Json
 

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from pathlib import Path
 
 from pndev.device import Device
 from pndev.model.application import Event
@@ -18,12 +17,9 @@ MAX_TRACED = 512
 
 
 class Watched:
-    def __init__(
-        self, number: int, device: Device, vendor_file: Path | None, plant_events: Journal
-    ) -> None:
+    def __init__(self, number: int, device: Device, plant_events: Journal) -> None:
         self.number = number
         self.device = device
-        self.vendor_file = vendor_file
         self.events = Journal(KEPT_EVENTS)
         self.trace = Journal(KEPT_TRACE)
         self.faults = Injected(device)

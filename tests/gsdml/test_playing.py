@@ -167,7 +167,7 @@ def test_modules_that_differ_only_in_records_take_either(mixer):
 
 def test_a_range_that_cannot_be_read_is_named_and_not_enforced(tmp_path):
     model = edited(tmp_path, '"0..100"', '"0-100"').model
-    assert "the range of a parameter (line" in model.warning
+    assert "the range of a parameter (line" in model._warning
     Rack(model).get(1, 1).parameters["tare"] = 101
 
 

@@ -62,7 +62,7 @@ class Services:
         address = None
         with ExitStack() as sockets:
             try:
-                self._device.interfaces[0].enter()
+                self._device.enter_network()
                 self._open(address := self._device.ip, sockets)
             except Exception as error:
                 listening.set_exception(error)
