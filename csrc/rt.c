@@ -6,11 +6,8 @@
 #include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/if_packet.h>
-#include <pthread.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
-#include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -38,7 +35,7 @@ static int configure_socket(int fd, int ifindex, const uint8_t *mac)
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, high, 0, 6),
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 4),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, (uint32_t)(mac[4] << 8 | mac[5]), 0, 4),
-        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 14),
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, FRAME_ID_AT),
         BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, FIRST_CYCLIC_ID, 0, 2),
         BPF_JUMP(BPF_JMP | BPF_JGT | BPF_K, LAST_CYCLIC_ID, 1, 0),
         BPF_STMT(BPF_RET | BPF_K, MAX_FRAME + 1),
@@ -86,14 +83,16 @@ static void free_port(pn_port *port)
         close(port->socket);
     if (port->event_fd >= 0)
         close(port->event_fd);
-    free(port);
+    pn_unmap(port, sizeof *port);
 }
 
 pn_port *pn_port_open(int ifindex, const uint8_t mac[6])
 {
-    pn_port *port = calloc(1, sizeof *port);
+    bool locked;
+    pn_port *port = pn_map(sizeof *port, &locked);
     if (!port)
         return NULL;
+    port->locked = locked;
     port->ifindex = ifindex;
     memcpy(port->mac, mac, sizeof port->mac);
     port->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -145,20 +144,19 @@ static bool valid_length(uint16_t length)
     return length >= PN_MIN_DATA && length <= PN_MAX_DATA;
 }
 
-/* One mapping, touched and locked now, so that the threads meet no page fault. */
-static pn_channel *allocate_channel(const struct pn_config *config)
+/* The channel and its queues are one mapping. */
+static pn_channel *allocate_channel(pn_port *port, const struct pn_config *config)
 {
     size_t change_size = offsetof(struct change, data) + config->rx_length;
     size_t arrival_bytes = config->arrivals * sizeof(int64_t);
     size_t size = sizeof(pn_channel) + arrival_bytes + CHANGE_QUEUE_BYTES;
-    pn_channel *channel = mmap(NULL, size, PROT_READ | PROT_WRITE,
-                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
-    if (channel == MAP_FAILED)
+    bool locked;
+    pn_channel *channel = pn_map(size, &locked);
+    if (!channel)
         return NULL;
-    /* After a fork the pages would be copied on their next write, by a real-time thread. */
-    madvise(channel, size, MADV_DONTFORK);
     channel->size = size;
-    channel->locked = mlock(channel, size) == 0;
+    channel->locked = locked && port->locked;
+    channel->port = port;
     channel->config = *config;
     channel->arrivals.items = (uint8_t *)(channel + 1);
     channel->arrivals.item_size = sizeof(int64_t);
@@ -177,10 +175,9 @@ pn_channel *pn_channel_open(pn_port *port, const struct pn_config *config, const
         errno = EINVAL;
         return NULL;
     }
-    pn_channel *channel = allocate_channel(config);
+    pn_channel *channel = allocate_channel(port, config);
     if (!channel)
         return NULL;
-    channel->port = port;
     int64_t period = channel->period_ns = (int64_t)config->tx_ticks * PN_TICK_NS;
     frame_prepare(channel);
     pn_channel_write(channel, data, status);
@@ -192,14 +189,14 @@ pn_channel *pn_channel_open(pn_port *port, const struct pn_config *config, const
     bool added = table_add(&pn_channels, channel, NULL);
     if (added) {
         table_add(&port->channels, channel, NULL);
-        pn_threads_wake();
+        pn_wake_senders();
         if (config->precise && precise_channels++ == 0)
             hold_cpus_awake();
     }
     pthread_mutex_unlock(&mutex);
     if (added)
         return channel;
-    munmap(channel, channel->size);
+    pn_unmap(channel, channel->size);
     errno = EMFILE;
     return NULL;
 }
@@ -215,7 +212,7 @@ void pn_channel_close(pn_channel *channel)
         latency_fd = -1;
     }
     pthread_mutex_unlock(&mutex);
-    munmap(channel, channel->size);
+    pn_unmap(channel, channel->size);
 }
 
 uint64_t pn_channel_write(pn_channel *channel, const uint8_t *data, uint8_t status)
@@ -248,9 +245,7 @@ void pn_channel_disturb(pn_channel *channel, enum pn_fault kind, uint64_t count,
     atomic_store(&fault->every, every ? every : 1);
     atomic_store(&fault->delay_ns, delay_ns);
     atomic_store(&fault->left, count);
-    pthread_mutex_lock(&mutex);
-    pn_threads_wake(); /* a sender may be asleep over a frame that it holds back */
-    pthread_mutex_unlock(&mutex);
+    pn_wake_senders(); /* one may be asleep over a frame that it holds back */
 }
 
 uint64_t pn_channel_disturbing(const pn_channel *channel, enum pn_fault kind)

@@ -4,9 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MAC_SIZE 6
 #define STATUS_DATA_VALID 0x04
 #define MAX_COUNTER_STEP 61440
+#define LONGEST_STALL_NS SECOND
+
+/* Offsets in the trailer, which starts with the cycle counter. */
+enum { DATA_STATUS = 2, TRANSFER_STATUS = 3 };
 
 static void put16(uint8_t *to, uint16_t value)
 {
@@ -36,8 +39,8 @@ size_t frame_build(pn_channel *channel, int64_t cycle, uint8_t *frame, uint64_t 
     uint8_t *trailer = frame + HEADER_SIZE + length;
     memcpy(frame, channel->header, HEADER_SIZE);
     *version = image_read(&channel->image, frame + HEADER_SIZE, length + 1);
-    trailer[2] = trailer[0]; /* the image ends with the data status */
-    trailer[3] = 0;
+    trailer[DATA_STATUS] = trailer[0]; /* the image ends with the data status */
+    trailer[TRANSFER_STATUS] = 0;
     put16(trailer, (uint16_t)((uint64_t)cycle * channel->config.tx_ticks));
     return HEADER_SIZE + length + TRAILER_SIZE;
 }
@@ -62,14 +65,14 @@ static bool acceptable(const pn_channel *channel, const uint8_t *data, size_t si
     const uint8_t *trailer = data + length;
     uint16_t step = (uint16_t)(get16(trailer) - channel->counter);
     bool fresh = !PEEK(channel->armed) || (step >= 1 && step <= MAX_COUNTER_STEP);
-    return fresh && (trailer[2] & STATUS_DATA_VALID) && trailer[3] == 0;
+    return fresh && (trailer[DATA_STATUS] & STATUS_DATA_VALID) && trailer[TRANSFER_STATUS] == 0;
 }
 
 static bool queue_if_changed(pn_channel *channel, const uint8_t *data, int64_t stamp)
 {
     struct change *last = &channel->last;
     size_t length = channel->config.rx_length;
-    uint8_t status = data[length + 2];
+    uint8_t status = data[length + DATA_STATUS];
     if (channel->have_last && last->status == status && !memcmp(last->data, data, length))
         return false;
     last->stamp = stamp;
@@ -82,13 +85,21 @@ static bool queue_if_changed(pn_channel *channel, const uint8_t *data, int64_t s
     return channel->have_last;
 }
 
+static void note_interval(pn_channel *channel, int64_t interval)
+{
+    /* The kernel's stamps follow the wall clock, and a step of that is not the peer's jitter. */
+    if (interval < 0 || interval > channel->config.hold_ns + LONGEST_STALL_NS)
+        return;
+    int64_t period = (int64_t)channel->config.rx_ticks * PN_TICK_NS;
+    histogram_add(&channel->peer_jitter, llabs(interval - period));
+}
+
 enum verdict frame_receive(pn_port *port, const uint8_t *frame, size_t size, int64_t now,
                            int64_t stamp, int64_t *next_check)
 {
-    /* The kernel has removed the VLAN tag, if there was one. */
-    const size_t start = HEADER_SIZE - 4;
+    const size_t start = HEADER_SIZE - TAG_SIZE;
     pn_channel *channel =
-        size < start ? NULL : find_channel(port, frame + MAC_SIZE, get16(frame + start - 2));
+        size < start ? NULL : find_channel(port, frame + MAC_SIZE, get16(frame + FRAME_ID_AT));
     if (!channel) {
         COUNT(port->strays, 1);
         return FRAME_DROPPED;
@@ -98,10 +109,8 @@ enum verdict frame_receive(pn_port *port, const uint8_t *frame, size_t size, int
         COUNT(channel->rejected, 1);
         return FRAME_DROPPED;
     }
-    if (PEEK(channel->armed)) {
-        int64_t period = (int64_t)channel->config.rx_ticks * PN_TICK_NS;
-        histogram_add(&channel->peer_jitter, llabs(stamp - channel->last_stamp - period));
-    }
+    if (PEEK(channel->armed))
+        note_interval(channel, stamp - channel->last_stamp);
     channel->last_stamp = stamp;
     channel->counter = get16(data + channel->config.rx_length);
     channel->expires = now + channel->config.hold_ns;

@@ -4,10 +4,15 @@
 
 #include "rt.h"
 
+#include <pthread.h>
 #include <stdatomic.h>
+#include <time.h>
 
 #define ETHERTYPE_PROFINET 0x8892
 #define ETHERTYPE_TAG 0x8100
+#define MAC_SIZE 6
+#define TAG_SIZE 4
+#define FRAME_ID_AT 14 /* in a received frame: the kernel has removed the tag, if there was one */
 #define HEADER_SIZE 20 /* two addresses, the tag, the EtherType and the FrameID */
 #define TRAILER_SIZE 4 /* cycle counter, data status, transfer status */
 #define MAX_FRAME (HEADER_SIZE + PN_MAX_DATA + TRAILER_SIZE)
@@ -18,6 +23,7 @@
 #define MILLISECOND 1000000LL
 #define SECOND 1000000000LL
 #define NEVER INT64_MAX
+#define STOP_TOKEN UINT64_MAX /* in the receiver's epoll set; a port's token is its index */
 
 #define PEEK(atomic) atomic_load_explicit(&(atomic), memory_order_relaxed)
 #define POKE(atomic, value) atomic_store_explicit(&(atomic), value, memory_order_relaxed)
@@ -69,7 +75,8 @@ struct fault {
 struct pn_port {
     int socket, event_fd, ifindex;
     size_t index;
-    uint8_t mac[6];
+    bool locked;
+    uint8_t mac[MAC_SIZE];
     struct table channels;
     _Atomic uint64_t strays;
 };
@@ -101,7 +108,15 @@ struct pn_channel {
     _Atomic uint64_t received, rejected, overruns, expiries;
 };
 
+struct worker {
+    pthread_t thread;
+    bool started;
+    _Atomic uint64_t epoch; /* odd while it may hold a pointer from a table */
+    int64_t accounted, debt;
+};
+
 extern struct table pn_ports, pn_channels;
+extern _Atomic bool pn_stopping;
 
 /* rt_exchange.c */
 bool ring_push(struct ring *ring, const void *item);
@@ -121,14 +136,34 @@ enum verdict frame_receive(pn_port *port, const uint8_t *frame, size_t size, int
                            int64_t stamp, int64_t *next_check);
 bool watchdog_expired(pn_channel *channel, int64_t now, bool overslept, int64_t *next_check);
 
+/* rt_memory.c */
+void *pn_map(size_t size, bool *locked); /* zeroed, touched, and locked if that is allowed */
+void pn_unmap(void *memory, size_t size);
+void pn_lock_code(void);
+
+/* rt_time.c */
+int64_t pn_to_ns(struct timespec time);
+int64_t pn_now(void);
+void pn_nap(int64_t ns);
+/* The sleep ends early if pn_wake_senders() is called after the generation was read. */
+uint32_t pn_generation(void);
+void pn_sleep_until(int64_t wake, uint32_t seen_generation);
+void pn_wake_senders(void);
+/* Book the time since the last call as sleep or as work. Returns the time now. */
+int64_t pn_account(struct worker *self, bool slept);
+/* Call after work. Returns the time now. */
+int64_t pn_rest_if_in_debt(struct worker *self);
+
+/* rt_send.c and rt_receive.c: the threads' loops, which run until pn_stopping */
+void pn_send(struct worker *self, bool standby);
+void pn_receive(struct worker *self, int epoll_fd);
+
 /* rt_threads.c; call with the core's mutex held */
 int pn_threads_start(void);
 void pn_threads_stop(void);
 int pn_threads_watch(const pn_port *port);
 void pn_threads_unwatch(const pn_port *port);
-void pn_threads_wake(void);
 void pn_threads_sync(void);
 unsigned pn_threads_refused(void);
-int64_t pn_now(void);
 
 #endif
