@@ -110,17 +110,28 @@ class CyclicPort:
     def __init__(
         self, reactor: Reactor, link: Link, timing: str, is_controller: bool = False
     ) -> None:
-        try:
-            self._port = _core.Port(link.index, link.mac)
-        except OSError as error:
-            raise PndevError(f"cannot start cyclic data on {link.name}: {error.strerror}") from None
+        self._reactor = reactor
+        self._port = self._open_port(link)
         self._is_controller = is_controller
         self._precise_up_to = _PRECISE_UP_TO[timing]
         self._links: list[CyclicLink] = []
         self._past: Counter[str] = Counter()
         self._faults: dict[bool, FrameFault] = {}  # by whether it delays or drops
         self._is_open = True
-        reactor.watch(self._port, self._poll)
+
+    def _open_port(self, link: Link) -> _core.Port:
+        try:
+            port = _core.Port(link.index, link.mac)
+        except OSError as error:
+            raise PndevError(f"cannot start cyclic data on {link.name}: {error.strerror}") from None
+        self._reactor.watch(port, self._poll)
+        return port
+
+    def move_to(self, link: Link) -> None:
+        """Go on with the same counters and faults on another interface."""
+        port = self._open_port(link)
+        self.close()
+        self._port, self._is_open = port, True
 
     def open(
         self,
@@ -195,13 +206,14 @@ class CyclicPort:
         for link in self._links:
             total.update(link.counters())
         if self._is_open:
-            total["cyclic_strays"] = self._port.strays()
+            total["cyclic_strays"] += self._port.strays()
         return total
 
     def close(self) -> None:
         for link in list(self._links):
             link.close()
         self._past, self._is_open = self.counters(), False
+        self._reactor.unwatch(self._port)
         self._port.close()
 
     def _poll(self) -> None:

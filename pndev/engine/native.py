@@ -7,6 +7,7 @@ from functools import partial
 
 from pndev.engine import Options, StationInfo
 from pndev.engine.breakable import FrameFault
+from pndev.engine.host import BaseHost
 from pndev.engine.linux import LinuxHost
 from pndev.engine.reactor import Reactor
 from pndev.errors import PndevError
@@ -16,7 +17,6 @@ from pndev.model.image import Subslot
 from pndev.model.rack import Rack
 from pndev.protocol.host import RecordFault
 from pndev.protocol.relations import apply_diagnosis, no_plc_for_alarm
-from pndev.protocol.stack import Stack
 from pndev.wire.address import NO_ADDRESS, mac_text
 from pndev.wire.status import Abort
 
@@ -27,49 +27,48 @@ class NativeEngine:
         self._application = application
         self._options = options
         self._reactor: Reactor | None = None
-        self._host: LinuxHost | None = None
-        self._stack: Stack | None = None  # only while it runs
+        self._host: BaseHost | None = None
+        self._running: BaseHost | None = None  # the same, until it stops
         rack.on_inputs = self._inputs_changed
+
+    def _make_host(self, reactor: Reactor, undo: ExitStack) -> BaseHost:
+        return LinuxHost(reactor, self._rack, self._application, self._options, undo)
 
     def start(self) -> None:
         reactor = self._reactor = Reactor(self._rack.lock, self._options.interfaces[0])
 
         def set_up(undo: ExitStack) -> None:
-            host = self._host = LinuxHost(
-                reactor, self._rack, self._application, self._options, undo
-            )
-            host.stack.start(self._options.name, self._options.ip)
-            self._stack = host.stack
+            self._host = self._running = self._make_host(reactor, undo)
             undo.callback(self._tear_down)
 
         reactor.start(set_up)
 
     def _tear_down(self) -> None:
-        with self._turn() as stack:
-            self._stack = None
-            if stack:
-                stack.stop()
+        with self._turn() as host:
+            self._running = None
+            if host:
+                host.stop()
 
     def stop(self) -> None:
         if self._reactor:
             self._reactor.stop()
 
     @contextmanager
-    def _turn(self) -> Iterator[Stack | None]:
+    def _turn(self) -> Iterator[BaseHost | None]:
         with self._reactor.turn() if self._reactor else self._rack.lock:
-            yield self._stack
+            yield self._running
 
     def _inputs_changed(self, subslots: Collection[Subslot]) -> None:
-        with self._turn() as stack:
-            if stack:
-                stack.relations.inputs_changed(subslots)
+        with self._turn() as host:
+            if host:
+                host.relations.inputs_changed(subslots)
 
     def station(self) -> StationInfo:
-        if stack := self._stack:
-            ip, host = stack.station.ip, stack.context.host
+        if host := self._running:
+            ip = host.station.ip
             links = [host.link(number + 1) for number in range(self._rack.model.ports)]
             return StationInfo(
-                stack.station.name,
+                host.station.name,
                 str(ip.address),
                 mac_text(host.mac),
                 str(ip.mask),
@@ -79,57 +78,54 @@ class NativeEngine:
         return StationInfo(self._options.name or "", str(NO_ADDRESS), "")
 
     def connections(self) -> list[Connection]:
-        with self._turn() as stack:
-            return [relation.describe() for relation in stack.relations.cyclic()] if stack else []
+        with self._turn() as host:
+            return [relation.describe() for relation in host.relations.cyclic()] if host else []
 
     def counters(self) -> dict[str, int]:
         with self._turn():
             if not (self._host and self._reactor):
                 return {}
             return {
-                **dict.fromkeys(("dropped", "refused", "strays", "send_errors"), 0),
-                **self._host.stack.context.counters,
-                **self._host.cyclic.counters(),
+                **dict.fromkeys(("dropped", "refused", "send_errors"), 0),
+                **self._host.counters(),
                 "internal_errors": self._reactor.failures,
             }
 
     def set_diagnosis(self, subslot: Subslot, diagnosis: Diagnosis, present: bool) -> None:
-        with self._turn() as stack:
-            (stack.relations.set_diagnosis if stack else apply_diagnosis)(
-                subslot, diagnosis, present
-            )
+        with self._turn() as host:
+            (host.relations.set_diagnosis if host else apply_diagnosis)(subslot, diagnosis, present)
 
     def process_alarm(self, subslot: Subslot, usi: int, data: bytes) -> Future[None]:
-        with self._turn() as stack:
-            if not stack:
+        with self._turn() as host:
+            if not host:
                 raise no_plc_for_alarm(subslot)
-            return stack.relations.process_alarm(subslot, usi, data)
+            return host.relations.process_alarm(subslot, usi, data)
 
     def pull(self, slot: int) -> None:
-        with self._turn() as stack:
-            (stack.relations if stack else self._rack).pull(slot)
+        with self._turn() as host:
+            (host.relations if host else self._rack).pull(slot)
 
     def plug(self, slot: int, module: str | None) -> None:
-        with self._turn() as stack:
-            (stack.relations if stack else self._rack).plug(slot, module)
+        with self._turn() as host:
+            (host.relations if host else self._rack).plug(slot, module)
 
     def disconnect(self) -> None:
-        with self._turn() as stack:
-            if stack:
-                stack.relations.abort_all(Abort.REQUESTED, "the device's program asked for it")
+        with self._turn() as host:
+            if host:
+                host.relations.abort_all(Abort.REQUESTED, "the device's program asked for it")
 
     def identity_changed(self) -> None:
-        with self._turn() as stack:
-            if stack:
-                stack.relations.abort_all(Abort.REQUESTED, "the device has another identity")
-                stack.station.identity_changed()
+        with self._turn() as host:
+            if host:
+                host.relations.abort_all(Abort.REQUESTED, "the device has another identity")
+                host.station.identity_changed()
 
     @contextmanager
     def _running_host(self) -> Iterator[LinuxHost]:
-        with self._turn() as stack:
-            if not (stack and self._host):
+        with self._turn() as host:
+            if not isinstance(host, LinuxHost):
                 raise PndevError("that fault needs a running device; start it first")
-            yield self._host
+            yield host
 
     def disturb_frames(self, fault: FrameFault) -> Callable[[], None]:
         with self._running_host() as host:
@@ -138,26 +134,26 @@ class NativeEngine:
 
     def obstruct_records(self, fault: RecordFault) -> Callable[[], None]:
         with self._running_host() as host:
-            host.stack.context.record_faults.append(fault)
-            return partial(host.stack.context.record_faults.remove, fault)
+            host.context.record_faults.append(fault)
+            return partial(host.context.record_faults.remove, fault)
 
     def set_silent(self, silent: bool) -> None:
-        with self._turn() as stack:
-            if stack or silent:
-                with self._running_host() as host:
-                    host.set_silent(silent)
+        with self._turn() as host:
+            if host or silent:
+                with self._running_host() as running:
+                    running.set_silent(silent)
 
     def recall(self, key: str) -> bytes | None:
-        with self._turn() as stack:
-            return _running(stack).context.stored.program.get(key)
+        with self._turn() as host:
+            return _required(host).context.stored.program.get(key)
 
     def remember(self, key: str, data: bytes) -> None:
-        with self._turn() as stack:
-            context = _running(stack).context
+        with self._turn() as host:
+            context = _required(host).context
             context.store(program={**context.stored.program, key: data})
 
 
-def _running(stack: Stack | None) -> Stack:
-    if stack is None:
+def _required(host: BaseHost | None) -> BaseHost:
+    if host is None:
         raise PndevError("the stored state is open only while the device runs; start it first")
-    return stack
+    return host

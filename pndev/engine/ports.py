@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
 from pndev.errors import ConfigError, PndevError
-from pndev.net import links
+from pndev.net import links, sockets
 from pndev.net.addresses import OwnAddress
 from pndev.net.links import Link, Netlink
 from pndev.protocol.facts import MAU_100_FULL, MAU_1000_FULL, LinkFacts
@@ -25,6 +25,8 @@ class Ports:
             raise ConfigError(f"{names[0]} is given twice; each port needs its own interface")
         self._netlink = netlink
         self.links = [links.find_link(netlink, name) for name in names]
+        # They hear nothing. First of all, so that a user without rights hears only of that.
+        self._witnesses = [undo.enter_context(sockets.packet_socket(k, 0)) for k in self.links]
         for link in self.links:
             undo.enter_context(links.claim(link))
         for name in names:
@@ -41,12 +43,25 @@ class Ports:
         self._blocked: set[int] = set()
         self._facts: list[LinkFacts] = []
         self.local_macs: set[bytes] = set()
+        self.lost: dict[str, str] = {}  # what became of each interface that we cannot use
         self.refresh()
 
     def refresh(self) -> None:
-        found = {link.index: link for link in links.all_links(self._netlink)}
-        self.local_macs = {link.mac for link in found.values()}
-        self._facts = [_facts(found.get(link.index)) for link in self.links]
+        present = links.all_links(self._netlink)
+        found = {link.index: link for link in present}
+        self.local_macs = {link.mac for link in present}
+        for link, witness in zip(self.links, self._witnesses, strict=True):
+            if link.index not in found or not sockets.is_bound(witness):
+                self.lost[link.name] = "is gone"
+            elif found[link.index].mac != link.mac:
+                self.lost[link.name] = "has another MAC address"
+        if self.station.index not in found:
+            self.lost[self.station.name] = "is gone"
+        self._facts = [_facts(None if k.name in self.lost else found[k.index]) for k in self.links]
+
+    @property
+    def is_useless(self) -> bool:
+        return self.station.name in self.lost or len(self.lost) == len(self.links)
 
     def facts(self, port: int, counters: bool) -> LinkFacts:
         """Only the counters cost a call to the kernel."""

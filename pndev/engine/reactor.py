@@ -40,7 +40,7 @@ class Reactor:
         self._stopping = False
         self._thread: threading.Thread | None = None
 
-    def start(self, set_up: Callable[[ExitStack], None]) -> None:
+    def start(self, set_up: Callable[[ExitStack], object]) -> None:
         """Run `set_up` on the thread, and wait for it. What it registers is undone there too."""
         ready: Future[None] = Future()
         name = f"pndev {self._interface.name}"
@@ -78,9 +78,12 @@ class Reactor:
 
         self.watch(sock, on_readable)
 
-    def close(self, sock: socket.socket) -> None:
+    def unwatch(self, source: Readable) -> None:
         with suppress(KeyError):
-            self._selector.unregister(sock)
+            self._selector.unregister(source)
+
+    def close(self, sock: socket.socket) -> None:
+        self.unwatch(sock)
         sock.close()
 
     @contextmanager
@@ -98,7 +101,7 @@ class Reactor:
         if self._wake_fd is not None:
             os.eventfd_write(self._wake_fd, 1)
 
-    def _run(self, set_up: Callable[[ExitStack], None], ready: Future[None]) -> None:
+    def _run(self, set_up: Callable[[ExitStack], object], ready: Future[None]) -> None:
         wake_fd = self._wake_fd
         assert wake_fd is not None
         try:

@@ -1,13 +1,15 @@
 """The state directory: one JSON file, replaced atomically, and a lock."""
 
+import errno
 import fcntl
 import json
 import logging
 import os
-from itertools import count
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from pndev.engine import Options
 from pndev.errors import ConfigError, PndevError
 from pndev.protocol.stored import Stored
 from pndev.wire.address import IpSuite, name_problem
@@ -16,6 +18,8 @@ from pndev.wire.reports import IM_SIZES
 FORMAT = 1
 FILE_NAME = "state.json"
 MAX_FILE_SIZE = 4 * 1024 * 1024
+MAX_DAMAGED_FILES = 100
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 _KEYS = {"format", "name", "ip", "im", "network_records", "snmp", "program"}
 
 log = logging.getLogger("pndev")
@@ -27,30 +31,52 @@ def default_directory(model: str, interface: str) -> Path:
     return user_state_path("pndev") / f"{model}-{interface}".replace("/", "_")
 
 
+def open_store(
+    options: Options, model: str, place: str, undo: ExitStack
+) -> tuple["Store | None", Stored]:
+    """The store that the options ask for, if any, and what it holds. `undo` closes it."""
+    if not options.persist:
+        return None, Stored()
+    store = undo.enter_context(closing(Store(options.state_dir or default_directory(model, place))))
+    return store, store.load()
+
+
 class Store:
     def __init__(self, directory: Path) -> None:
         self._directory = directory
         self._path = directory / FILE_NAME
+        self._lock: IO[bytes] | None = None
         try:
-            directory.mkdir(parents=True, exist_ok=True)
-            self._lock = (directory / "lock").open("ab")
+            self._claim()
         except OSError as error:
-            raise self._failure("use", error) from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._lock.close()
-            raise PndevError(
-                f"another device uses {directory}; give each its own with --state-dir"
-            ) from None
+            if error.errno not in _NO_ROOM:
+                raise self._failure("use", error) from None
+            log.warning(
+                "%s. Until then the device runs, but stores nothing", self._failure("use", error)
+            )
+
+    def _claim(self) -> None:
+        self._directory.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as undo:
+            lock = undo.enter_context((self._directory / "lock").open("ab"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise PndevError(
+                    f"another device uses {self._directory}; give each its own with --state-dir"
+                ) from None
+            self._lock = lock
+            undo.pop_all()
 
     def close(self) -> None:
-        self._lock.close()
+        if self._lock:
+            self._lock.close()
 
     def _failure(self, verb: str, error: OSError) -> PndevError:
+        mend = "make room" if error.errno in _NO_ROOM else "mend that"
         return PndevError(
             f"cannot {verb} the state directory {self._directory}: {error.strerror}; "
-            "mend that, or choose another with --state-dir"
+            f"{mend}, or choose another with --state-dir"
         )
 
     def load(self) -> Stored:
@@ -73,8 +99,14 @@ class Store:
             return Stored()
 
     def _set_aside(self, why: Exception) -> None:
-        names = (self._path.with_name(f"{FILE_NAME}.damaged-{number}") for number in count(1))
-        aside = next(name for name in names if not name.exists())
+        numbers = range(1, MAX_DAMAGED_FILES + 1)
+        names = (self._path.with_name(f"{FILE_NAME}.damaged-{number}") for number in numbers)
+        aside = next((name for name in names if not name.exists()), None)
+        if aside is None:
+            raise PndevError(
+                f"{self._path} is damaged ({why}), and so are {MAX_DAMAGED_FILES} before it; "
+                f"find out what damages them, and remove {FILE_NAME}.damaged-*"
+            )
         try:
             self._path.rename(aside)
         except OSError as error:
@@ -89,20 +121,32 @@ class Store:
         content = encode(stored)
         if len(content) > MAX_FILE_SIZE:
             raise PndevError(f"the stored state may take {MAX_FILE_SIZE} bytes; store less")
-        draft = self._path.with_suffix(".new")
         try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
-            directory = os.open(self._directory, os.O_RDONLY)
-            try:
-                os.fsync(directory)
-            finally:
-                os.close(directory)
+            if not self._lock:
+                self._claim()
+            _replace(self._path, content)
         except OSError as error:
             raise self._failure("write to", error) from None
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """Whenever it fails or the power does, the file is the old one or the new one."""
+    draft = path.with_suffix(".new")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+    directory = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
 
 
 class _NewerFormat(Exception):

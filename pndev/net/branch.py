@@ -20,10 +20,10 @@ from pndev.net.links import Link, Netlink
 from pndev.net.namespace import Interface, Namespace
 from pndev.net.private import silence_ipv6
 
-_NAME = "pndev-plant"
 _LOCAL_UNICAST = b"\x02"
 # The kernel clears up after a crash in the background.
 _CLEAR_UP_TIME = 15.0
+_CLEAR_UP_PAUSE = 0.1
 
 
 def station_mac(parent: bytes, name: str) -> bytes:
@@ -32,9 +32,9 @@ def station_mac(parent: bytes, name: str) -> bytes:
 
 
 class Branch:
-    """One station's interface. It exists between attach() and detach()."""
+    """One station's interface, named `label`. It exists between attach() and detach()."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, label: str = "pndev-plant") -> None:
         self._name = name
         try:
             self._namespace = Namespace()
@@ -45,7 +45,7 @@ class Branch:
                 f"CAP_SYS_ADMIN: run `sudo {command}`, or give a container `--cap-add SYS_ADMIN`"
             ) from None
         weakref.finalize(self, self._namespace.close).atexit = False
-        self.interface = Interface(_NAME, self._namespace)
+        self.interface = Interface(label, self._namespace)
         self.interface.run(silence_ipv6)
 
     def attach(self, netlink: Netlink, parent: Link) -> None:
@@ -57,7 +57,7 @@ class Branch:
                 try:
                     netlink.link(
                         "add",
-                        ifname=_NAME,
+                        ifname=self.interface.name,
                         kind="macvlan",
                         link=parent.index,
                         # Else each station would hear every other's LLDP, as its neighbour's.
@@ -69,13 +69,13 @@ class Branch:
                 except NetlinkError as error:
                     if error.code != errno.EADDRINUSE or time.monotonic() > deadline:
                         raise
-                    time.sleep(0.1)
+                    time.sleep(_CLEAR_UP_PAUSE)
                 else:
                     return
 
     def detach(self) -> None:
         def remove() -> None:
             with links.open_netlink() as netlink, suppress(NetlinkError):  # gone with its parent
-                netlink.link("del", ifname=_NAME)
+                netlink.link("del", ifname=self.interface.name)
 
         self.interface.run(remove)

@@ -17,10 +17,11 @@ from pndev.net import links
 from pndev.net.links import Link, Netlink
 from pndev.net.namespace import CAP_NET_ADMIN, CAP_NET_RAW, has_capability
 from pndev.net.rights import how_to_grant
+from pndev.net.sockets import SNMP_PORT
+from pndev.wire import rpc
 
 _CAP_IPC_LOCK = 14
 _IFA_F_PERMANENT = 0x80
-_RPC_PORT, _SNMP_PORT = 34964, 161
 _LOCKED_BYTES = 1024 * 1024
 RUN_DIRECTORY = Path("/run")
 
@@ -114,13 +115,13 @@ def judge_firewall(rules: str, interface: str) -> Finding:
     if not drops:
         return Finding("firewall", Level.OK, "nothing drops incoming packets")
     whole_interface = rf'(iif(name)? "{re.escape(interface)}"|-i {re.escape(interface)} -j)'
-    if re.search(rf"({_RPC_PORT}.*|{whole_interface}.{{0,40}})\baccept", rules, re.IGNORECASE):
+    if re.search(rf"({rpc.PORT}.*|{whole_interface}.{{0,40}})\baccept", rules, re.IGNORECASE):
         return Finding("firewall", Level.NOTE, "a firewall runs, with a rule that may let PLCs in")
     return Finding(
         "firewall",
         Level.PROBLEM,
         f"a firewall drops incoming packets, so a PLC may find the device and fail to connect. "
-        f"Allow UDP {_RPC_PORT}, {_SNMP_PORT} and 49152-65535, or all of {interface}: `sudo ufw "
+        f"Allow UDP {rpc.PORT}, {SNMP_PORT} and 49152-65535, or all of {interface}: `sudo ufw "
         f"allow in on {interface}`, or `sudo firewall-cmd --zone=trusted "
         f"--change-interface={interface}`",
     )
@@ -137,8 +138,8 @@ def ports(link: Link) -> Iterator[Finding]:
             f"`sudo ss -ulpn sport = {port}` names it",
         )
         for port, level, effect in (
-            (_RPC_PORT, Level.PROBLEM, "no PLC can connect"),
-            (_SNMP_PORT, Level.NOTE, "the device has no SNMP"),
+            (rpc.PORT, Level.PROBLEM, "no PLC can connect"),
+            (SNMP_PORT, Level.NOTE, "the device has no SNMP"),
         )
         if f"00000000:{port:04X}" in taken
     ]
@@ -146,9 +147,7 @@ def ports(link: Link) -> Iterator[Finding]:
         links.claim(link).close()
     except PndevError:
         findings.append(Finding("ports", Level.NOTE, f"a pndev runs on {link.name} now"))
-    yield from findings or [
-        Finding("ports", Level.OK, f"UDP {_RPC_PORT} and {_SNMP_PORT} are free")
-    ]
+    yield from findings or [Finding("ports", Level.OK, f"UDP {rpc.PORT} and {SNMP_PORT} are free")]
 
 
 def _may_use_fifo() -> bool:

@@ -13,9 +13,11 @@ from pndev.net.rights import how_to_grant
 from pndev.wire.dcp import FrameId, Option
 
 MAX_PACKET = 65536
+SNMP_PORT = 161
 _SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PACKET_MR_MULTICAST = 263, 1, 0
 _SO_ATTACH_FILTER = 26
 _DYNAMIC_PORTS = range(49152, 65536)
+_PORT_TRIES = 32
 
 Filter = Sequence[tuple[int, int, int, int]]
 _LOAD_WORD, _LOAD_HALF, _JUMP_EQUAL, _JUMP_AT_LEAST, _RETURN = 0x20, 0x28, 0x15, 0x35, 0x06
@@ -93,10 +95,15 @@ def packet_socket(
     return sock
 
 
+def is_bound(sock: socket.socket) -> bool:
+    """False once a packet socket's interface has left, even if one with its index has come."""
+    return bool(sock.getsockname()[0])
+
+
 def udp_socket(address: str, port: int | None) -> socket.socket:
     """With no port, a free one from 49152 up: Linux's own choice may be too low for a PLC."""
     sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-    for candidate in [port] if port else random.sample(_DYNAMIC_PORTS, 32):
+    for candidate in [port] if port else random.sample(_DYNAMIC_PORTS, _PORT_TRIES):
         try:
             sock.bind((address, candidate))
         except OSError as error:

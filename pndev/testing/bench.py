@@ -19,7 +19,7 @@ from pndev.net import links
 from pndev.net.branch import Branch
 from pndev.net.namespace import Interface, can_make_namespaces
 from pndev.net.private import PrivateNetwork
-from pndev.plant import _claimed, _members
+from pndev.plant.members import claimed, expand
 from pndev.testing.capture import Capture
 from pndev.testing.plc import Plc
 
@@ -59,8 +59,8 @@ class Bench:
 
     def device(self, source: Model | str | os.PathLike[str], **options: Any) -> Device:
         """`source` and `options` are as for Plant.add()."""
-        (member,) = _members(source, None, {"persist": False} | options)
-        taken, name = _claimed(self._taken, [member]), member.name
+        (member,) = expand(source, None, {"persist": False} | options)
+        taken, name = claimed(self._taken, [member]), member.name
         # Only a device that the test tells to persist needs the folder.
         folder = Path(options.get("state_dir") or ".")
         if options.get("persist") and not options.get("state_dir"):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from pndev.protocol.stored import Stored
 from pndev.wire import dcp
 from pndev.wire.address import IpSuite
 from pndev.wire.ethernet import PROFINET, Frame
-from tests.support import DEVICE_IP, PATIENCE
+from tests.support import DEVICE_IP, eventually
 from tests.support.capture import Recorder
 
 FORMAT_1 = Path(__file__).with_name("state-format-1.json")
@@ -93,45 +94,53 @@ def test_what_was_answered_survives_a_kill(cable, processes, cleanup):
     assert str(discovery.find("c").ip) == DEVICE_IP
 
 
-# Dies before the Nth line that Store.save runs, or as that returns.
+# For each N, a child dies before the Nth line that store.py runs in a save. Prints what is left.
 DYING = """
-import os, signal, sys, threading
-from pndev.cli import main
-left = int(sys.argv.pop(1))
+import dataclasses, itertools, os, pathlib, signal, sys
+from pndev.engine import store
 def trace(frame, event, _):
     global left
-    if frame.f_code.co_qualname != "Store.save":
+    if frame.f_code.co_filename != store.__file__:
         return None
-    left -= 1
-    if not left or event == "return":
-        print("dying at", event, flush=True)
+    if not (left := left - 1):
         os.kill(os.getpid(), signal.SIGKILL)
     return trace
-threading.settrace(trace)
-main()
+kept = store.Store(pathlib.Path(sys.argv[1]))
+old = kept.load()
+for left in itertools.count(1):
+    kept.save(old)
+    if not os.fork():
+        sys.settrace(trace)
+        kept.save(dataclasses.replace(old, name="new"))
+        os._exit(0)
+    killed = os.wait()[1]
+    assert dataclasses.replace(kept.load(), name=old.name) == old
+    print(kept.load().name)
+    if not killed:
+        break
 """
 
 
-def test_a_kill_at_each_moment_of_a_set_leaves_the_old_or_the_new(
-    cable, processes, cleanup, tmp_path
-):
-    recorder, folder = cleanup.enter_context(Recorder(cable[0])), tmp_path / "state"
-    folder.mkdir()
-    command = ("run", "loopback", "-i", cable[1].name, "--state-dir", folder)
+def test_a_kill_at_each_moment_of_a_save_leaves_the_old_or_the_new(tmp_path):
+    (tmp_path / "state.json").write_bytes(FORMAT_1.read_bytes())
+    names = subprocess.check_output([sys.executable, "-c", DYING, tmp_path], text=True).split()
+    assert (names[0], names[-2], sorted(names)) == (CONTENT.name, "new", names)
+
+
+def test_a_set_is_answered_only_after_it_is_stored(cable, start_device, cleanup, monkeypatch):
+    recorder, order = cleanup.enter_context(Recorder(cable[0])), []
+    device = start_device(persist=True)
+    host = device._engine._host
+    save, send = host.save, host.send_frame
+
+    def sent(frame, port=None):
+        order.extend(["answered"] * frame.payload.startswith(dcp.FrameId.GET_SET.to_bytes(2)))
+        send(frame, port)
+
+    monkeypatch.setattr(host, "save", lambda stored: (save(stored), order.append("stored")))
+    monkeypatch.setattr(host, "send_frame", sent)
     items = dcp.encode_items([dcp.Item.qualified(dcp.Option.NAME, 1, b"new")])
     request = dcp.Message(dcp.FrameId.GET_SET, dcp.Service.SET, 0, 1, items).encode()
-    names = []
-    for step in range(1, 40):
-        (folder / "state.json").write_bytes(FORMAT_1.read_bytes())
-        device = processes.start(cable[1], sys.executable, "-c", DYING, step, *command)
-        device.wait_for("is running on")
-        mac = bytes.fromhex(device.output.partition("' (")[2][:17].replace(":", ""))
-        recorder.send(Frame(mac, b"\2\0\0\0\0\1", PROFINET, request).encode())
-        assert device.process.wait(PATIENCE) == -signal.SIGKILL
-        stored = load(folder, (folder / "state.json").read_bytes())
-        assert vars(stored) | {"name": CONTENT.name} == vars(CONTENT)
-        names.append(stored.name)
-        if "dying at return" in device.output:
-            break
-    assert (names[0], names[-1], sorted(names)) == (CONTENT.name, "new", names)
-    assert not any(frame.data[14:18] == b"\xfe\xfd\4\1" for frame in recorder.frames)
+    recorder.send(Frame(host.mac, b"\2\0\0\0\0\1", PROFINET, request).encode())
+    eventually(lambda: "answered" in order)
+    assert order == ["stored", "answered"]

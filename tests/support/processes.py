@@ -2,11 +2,15 @@
 
 import importlib.util
 import json
+import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
+from pndev.net import links
+from pndev.net.namespace import Interface
 from tests.support import PATIENCE, eventually, missing, tool
 
 PNDEV = [sys.executable, "-m", "pndev"]
@@ -23,6 +27,66 @@ def run(interface, *command, check=True, **options):
 
 def ip(interface, arguments):
     return run(interface, tool("ip"), *arguments.split()).stdout
+
+
+class Adapter:
+    """A cable whose device end can be unplugged. The PLC's end is a bridge, and stays."""
+
+    def __init__(self, network, name="usb0", device_host=None):
+        self.plc_side = Interface("plc0", network.host())
+        self.device_side = Interface(name, device_host or network.host())
+        self._port = f"to-{name}"
+        # Without an address of its own, a bridge would take that of each new port.
+        bridge = {"kind": "bridge", "address": (b"\2" + os.urandom(5)).hex(":"), "state": "up"}
+        _link(self.plc_side, "add", ifname=self.plc_side.name, **bridge)
+
+    def plug(self, **settings):
+        """It comes switched off, as a new interface does, and with a random MAC address."""
+        peer = {"ifname": self.device_side.name, "net_ns_fd": self.device_side.namespace.fd}
+        (bridge,) = _link(self.plc_side, "get", ifname=self.plc_side.name)
+        veth = {"kind": "veth", "peer": peer | settings, "master": bridge["index"], "state": "up"}
+        _link(self.plc_side, "add", ifname=self._port, **veth)
+
+    def unplug(self):
+        _link(self.plc_side, "del", ifname=self._port)
+
+    def set_carrier(self, present):
+        _link(self.plc_side, "set", ifname=self._port, state="up" if present else "down")
+
+    def lend_to(self, host):
+        """Move the device's end to another namespace and back."""
+        name, home = self.device_side.name, self.device_side.namespace
+        _link(self.device_side, "set", ifname=name, net_ns_fd=host.fd)
+        _link(Interface(name, host), "set", ifname=name, net_ns_fd=home.fd)
+
+
+def _link(interface, command, **arguments):
+    def there():
+        with links.open_netlink() as netlink:
+            return netlink.link(command, **arguments)
+
+    return interface.run(there)
+
+
+class Usage(NamedTuple):
+    """What a process holds, and has used."""
+
+    resident_kb: int
+    threads: int
+    descriptors: int
+    cpu_seconds: float
+
+    @classmethod
+    def of(cls, pid):
+        folder = Path("/proc", str(pid))
+        status = dict(line.split(":", 1) for line in (folder / "status").read_text().splitlines())
+        user, system = (folder / "stat").read_text().rpartition(")")[2].split()[11:13]
+        return cls(
+            int(status["VmRSS"].split()[0]),
+            int(status["Threads"]),
+            len(os.listdir(folder / "fd")),
+            (int(user) + int(system)) / os.sysconf("SC_CLK_TCK"),
+        )
 
 
 class Child:

@@ -1,16 +1,17 @@
-"""What p-net runs on: the interface, the address, the state file and the RPC socket."""
+"""The host of the pnet engine: it runs p-net's process, and acts on what that reports."""
 
 import logging
 import socket
 import struct
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import ExitStack, closing, suppress
+from collections import Counter
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from ipaddress import IPv4Address
-from typing import Any, cast
+from typing import Any
 
 from pndev.engine import Options
+from pndev.engine.host import BaseHost
 from pndev.engine.pnet.build import Build
 from pndev.engine.pnet.connection import Connections
 from pndev.engine.pnet.gate import Gate
@@ -18,19 +19,16 @@ from pndev.engine.pnet.mirror import Mirror
 from pndev.engine.pnet.process import COUNTERS, FAILED, Event, Process, split_datagram
 from pndev.engine.ports import Ports
 from pndev.engine.reactor import Reactor
-from pndev.engine.store import Store, default_directory
 from pndev.errors import PndevError
 from pndev.model.application import Application, State
 from pndev.model.rack import Rack
 from pndev.net import links, sockets
-from pndev.protocol.facts import LinkFacts
-from pndev.protocol.host import Address, Context, Cyclic, CyclicPlan, Host
+from pndev.protocol.host import Address, Cyclic, CyclicListener, CyclicPlan
 from pndev.protocol.relation import Relation
 from pndev.protocol.station import Station
-from pndev.protocol.stored import Stored
 from pndev.wire import lldp, rpc
 from pndev.wire.address import IpSuite, name_problem
-from pndev.wire.dcp import Error, Option, Reset
+from pndev.wire.dcp import PERMANENT, Error, Option, Reset
 from pndev.wire.ethernet import Frame
 from pndev.wire.reports import IM_SIZES
 from pndev.wire.status import Abort
@@ -39,7 +37,6 @@ _IFF_ALLMULTI = 0x200
 _FLASH_PAUSE = 1.5  # p-net lights the lamp once a second
 _AFTER_A_CRASH = 1.0
 _AFTER_AN_ANSWER = 0.2  # time for p-net to answer the reset that calls for a restart
-_PERMANENT = 1
 _BLANK_IM = {number: (b"\0" if number == 4 else b" ") * size for number, size in IM_SIZES.items()}
 
 
@@ -57,8 +54,15 @@ def _claim_host() -> socket.socket:
     return token
 
 
-class PnetHost:
-    """Made on the reactor's thread. `undo` takes it all down again."""
+def _cleared_by(mode: Reset) -> dict[str, Any]:
+    cleared: dict[str, Any] = {} if mode == Reset.COMMUNICATION else {"im": {}, "program": {}}
+    if mode != Reset.APPLICATION:
+        cleared |= {"name": "", "ip": IpSuite(), "snmp": {}, "network_records": {}}
+    return cleared
+
+
+class PnetHost(BaseHost):
+    relations: Connections
 
     def __init__(
         self,
@@ -69,27 +73,19 @@ class PnetHost:
         build: Build,
         undo: ExitStack,
     ) -> None:
-        self._reactor = reactor
         self._build = build
         self._process: Process | None = None
-        self._udp: socket.socket | None = None
-        self._stopped = False
-        self._take_interfaces([interface.name for interface in options.interfaces], undo)
-        self._store = None
-        if options.persist:
-            default = default_directory(rack.model.name, options.interfaces[0].name)
-            self._store = undo.enter_context(closing(Store(options.state_dir or default)))
-        stored = self._store.load() if self._store else Stored()
-        # Only DCP, LLDP and the port records need the rest of Host, and p-net does those.
-        context = Context(cast(Host, self), reactor.timers, rack, application, stored)
-        self.context = context
+        self._past: Counter[str] = Counter(dict.fromkeys((*COUNTERS, "restarts"), 0))
+        self._up = dict.fromkeys(range(1, len(options.interfaces) + 1), False)
+        undo.enter_context(_claim_host())
+        super().__init__(reactor, rack, application, options, undo)
+        context = self.context
         self._mirror = Mirror(rack, build, self._call)
         self.relations = Connections(context, self._mirror, self._call)
-        self._gate = Gate(context, build, self.relations, self._send, self._deliver)
+        self._gate = Gate(context, build, self.relations, self.send_answer, self._deliver)
         self.station = Station(context, lambda: bool(self.relations.current), lambda: None)
         self._signal = context.timers.timer(lambda: context.report("signal-end", "flashing ended"))
         self._restart = context.timers.timer(self._relaunch)
-        undo.callback(self._shut_down)
         self.station.start(options.name, options.ip)
         if not self._launch().call("is_real_time"):
             message = "p-net runs without real-time priority (CAP_SYS_NICE); a fast cycle may break"
@@ -97,31 +93,27 @@ class PnetHost:
         self._report_links()
         application.state_changed(State.WAITING)
 
-    def _take_interfaces(self, names: list[str], undo: ExitStack) -> None:
-        netlink = undo.enter_context(links.open_netlink())
-        for link in (links.find_link(netlink, name) for name in names):
-            # It hears nothing, but lets LLDP in, and tells a user without rights so.
-            undo.enter_context(sockets.packet_socket(link, 0, lldp.GROUP))
-        undo.enter_context(_claim_host())
-        monitor = undo.enter_context(links.link_monitor())
-        self._reactor.watch(monitor, partial(self._links_changed, monitor))
-        self._ports = Ports(netlink, names, undo)
-        self._up = dict.fromkeys(range(1, len(names) + 1), False)
-        index, self.mac = self._ports.station.index, self._ports.station.mac
+    def _attach(self, ports: Ports, held: ExitStack) -> None:
+        super()._attach(ports, held)
+        for link in ports.links:
+            # It hears nothing, but lets LLDP in.
+            held.enter_context(sockets.packet_socket(link, 0, lldp.GROUP))
+        netlink, index = self._keeper.netlink, ports.station.index
         flags = netlink.link("get", index=index)[0]["flags"] & _IFF_ALLMULTI
 
         def restore_flags() -> None:
             with suppress(PndevError), links.explained("restore the flag that p-net sets"):
                 netlink.link("set", index=index, flags=flags, change=_IFF_ALLMULTI)
 
-        undo.callback(restore_flags)
+        held.callback(restore_flags)
+        held.callback(self._end_process)
 
-    def _links_changed(self, monitor: socket.socket) -> None:
-        with suppress(OSError):
-            while monitor.recv(sockets.MAX_PACKET):
-                pass
-        self._ports.refresh()
-        self._ports.address.route(self.station.ip)
+    def _resume(self) -> None:
+        self._restart.stop()
+        self._move_to(self.station.ip)
+        self._launch()
+
+    def _follow_links(self) -> None:
         self._report_links()
         if not any(self._up.values()):
             self.relations.abort_all(Abort.LINK_DOWN, "the link went down; check the cable")
@@ -135,10 +127,11 @@ class PnetHost:
     def _launch(self) -> Process:
         context, identity = self.context, self.context.identity
         context.model = self._build.capabilities.fit(context.rack.model)
-        ports = [link.name.encode() for link in self._ports.links]
+        ports = self._keeper.ports
+        assert ports
         config = {
-            "interface": self._ports.station.name.encode(),
-            "ports": ports,
+            "interface": ports.station.name.encode(),
+            "ports": [link.name.encode() for link in ports.links],
             "port_count": context.model.ports,
             "name": self.station.name.encode(),
             "ip": self.station.ip.encode(),
@@ -160,7 +153,7 @@ class PnetHost:
     def _lost(self, process: Process) -> None:
         self._end_process()
         message = f"p-net's process ended with code {process.close()}; starting it again"
-        self.context.counters["restarts"] += 1
+        self._past["restarts"] += 1
         self.context.report("engine", message, logging.ERROR)
         self.relations.abort_all(Abort.PROTOCOL_VIOLATION, "p-net's process ended")
         self._restart.start(_AFTER_A_CRASH)
@@ -170,48 +163,41 @@ class PnetHost:
         self._restart.start(_AFTER_AN_ANSWER)
 
     def _end_process(self) -> None:
-        process, self._process = self._process, None
-        if process:
-            self._reactor.close(process.events)
-            process.close()
+        with self._reactor.turn():
+            if process := self._process:
+                self._past.update(self._counted_by_pnet())
+                self._process = None
+                self._reactor.close(process.events)
+                process.close()
 
     def _relaunch(self) -> None:
         self.relations.abort_all(Abort.REQUESTED, "the device has another identity or name")
         self._end_process()
         try:
-            self._launch()
+            if self._keeper.ports:
+                self._launch()
         except PndevError as error:
             self.context.report("engine", f"the device is off the network: {error}", logging.ERROR)
 
     def stop(self) -> None:
+        super().stop()
         self.relations.abort_all(Abort.INSTANCE_CLOSED, "the device is stopping")
         self.context.application.state_changed(State.OFF)
 
-    def _shut_down(self) -> None:
-        with self._reactor.turn():
-            self._stopped = True
-            self.counters()
-            self._close_udp()
-            self._end_process()
+    def _counted_by_pnet(self) -> dict[str, int]:
+        counts = {name: self._call("count", number) for number, name in enumerate(COUNTERS)}
+        return {name: count for name, count in counts.items() if count != FAILED}
 
     def counters(self) -> dict[str, int]:
-        for number, name in enumerate(COUNTERS):
-            if (value := self._call("count", number)) != FAILED:
-                self.context.counters[name] = value
-        return dict(self.context.counters)
+        total = self._past.copy()
+        total.update(self._counted_by_pnet())
+        return {**self.context.counters, **total}
 
     def _call(self, name: str, *arguments: Any) -> int:
         return self._process.call(name, *arguments) if self._process else FAILED
 
     def _deliver(self, data: bytes, source: Address, answers: bytes) -> bool:
         return bool(self._process and self._process.deliver(data, source, answers))
-
-    def _send(self, data: bytes, to: Address) -> None:
-        try:
-            if self._udp:
-                self._udp.sendto(data, to)
-        except OSError:
-            self.context.counters["send_errors"] += 1
 
     def _event(self, process: Process) -> None:
         if process is not self._process:
@@ -228,6 +214,8 @@ class PnetHost:
                 verdict = self._set(data, apply=event is Event.SET)
             except PndevError as error:
                 self.context.complain("refused", f"refused a DCP Set: {error}")
+                if event is Event.SET:
+                    self.restart()  # p-net has taken it already, and must forget it
             finally:
                 process.answer(verdict)
         elif event is Event.IM:
@@ -242,13 +230,15 @@ class PnetHost:
     def _set(self, data: bytes, apply: bool) -> Error:
         """p-net asks before a DCP Set, and tells once it has taken it."""
         option, qualifier = struct.unpack_from("=2H", data)
-        value, permanent, station = data[4:], bool(qualifier & _PERMANENT), self.station
+        value, permanent, station = data[4:], bool(qualifier & PERMANENT), self.station
         if option == Option.NAME:
             name = value.decode("latin-1")
             if problem := name_problem(name):
                 return self._refuse(Error.NOT_SET, f"{name[:80]!r} is not a valid name: {problem}")
             if apply:
                 station.set_name(name, permanent)
+            else:
+                self._rehearse(name=name if permanent else "")
         elif option in (Option.IP, Option.FULL_IP):
             ip = IpSuite(*map(IPv4Address, struct.unpack_from("=3I", value)))
             if problem := ip.problem():
@@ -258,6 +248,8 @@ class PnetHost:
                 return self._refuse(Error.IN_OPERATION, "a PLC is connected to this address")
             if apply:
                 station.set_ip(ip, permanent)
+            else:
+                self._rehearse(ip=ip if permanent else IpSuite())
         elif option in (Option.RESET, Option.FACTORY_RESET):
             mode = qualifier >> 1 if option == Option.RESET else Reset.FACTORY
             # For any other mode, p-net would clear more than it means.
@@ -265,7 +257,14 @@ class PnetHost:
                 return self._refuse(Error.SUBOPTION_UNSUPPORTED, f"p-net has no reset mode {mode}")
             if apply:
                 self._reset(Reset(mode))
+            else:
+                self._rehearse(**_cleared_by(Reset(mode)))
         return Error.NONE
+
+    def _rehearse(self, **changes: Any) -> None:
+        """Raise now if the disk would refuse: p-net cannot take a Set back."""
+        if replace(self.context.stored, **changes) != self.context.stored:
+            self.save(self.context.stored)
 
     def _refuse(self, error: Error, why: str) -> Error:
         self.context.complain("refused", f"refused a DCP Set: {why}")
@@ -273,10 +272,7 @@ class PnetHost:
 
     def _reset(self, mode: Reset) -> None:
         context, application = self.context, mode != Reset.COMMUNICATION
-        cleared: dict[str, object] = {"im": {}, "program": {}} if application else {}
-        if mode != Reset.APPLICATION:
-            cleared |= {"name": "", "ip": IpSuite(), "snmp": {}, "network_records": {}}
-        context.store(**cleared)
+        context.store(**_cleared_by(mode))
         if mode != Reset.APPLICATION:
             self.station.reset_name()
             if self.station.name:
@@ -293,45 +289,15 @@ class PnetHost:
         except PndevError as error:
             self.context.complain("storage", f"I&M holds only until the next restart: {error}")
 
-    def _close_udp(self) -> None:
-        if self._udp:
-            self._reactor.close(self._udp)
-        self._udp = None
-
-    # What follows is called by the native engine's bookkeeping.
-
-    def set_ip(self, ip: IpSuite) -> None:
-        try:
-            self._move_to(ip)
-        except PndevError:
-            with suppress(PndevError):
-                self._move_to(self.station.ip)
-            raise
-
-    def _move_to(self, ip: IpSuite) -> None:
-        self._close_udp()
-        self._ports.address.set(ip)
+    def _listen_at(self, ip: IpSuite) -> None:
         if ip:
-            self._udp = sockets.udp_socket(str(ip.address), rpc.PORT)
-            self._reactor.receive(self._udp, self._gate.received)
-
-    def link(self, port: int, counters: bool = False) -> LinkFacts:
-        return self._ports.facts(port, counters)
-
-    def save(self, stored: Stored) -> None:
-        if self._store:
-            self._store.save(stored)
+            self._listen_udp(ip, rpc.PORT, self._gate.received)
 
     def send_frame(self, frame: Frame, port: int | None = None) -> None:
         """Every frame is p-net's, so there is no probe for an address conflict."""
 
-    def open_cyclic(self, plan: CyclicPlan, data: bytes, status: int, listener: Relation) -> Cyclic:
+    def open_cyclic(
+        self, plan: CyclicPlan, data: bytes, status: int, listener: CyclicListener
+    ) -> Cyclic:
+        assert isinstance(listener, Relation)
         return self.relations.open(listener)
-
-    def when_done(self, future: Future[Any], action: Callable[[], None]) -> None:
-        def step(_: object) -> None:
-            with self._reactor.turn():
-                if not self._stopped:
-                    action()
-
-        future.add_done_callback(step)
