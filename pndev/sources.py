@@ -1,10 +1,12 @@
 """What a SOURCE stands for: a model's name, a device file, a plant file or a GSDML file."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pndev import plugins
 from pndev.errors import ConfigError
+from pndev.gsdml import read_gsdml
 from pndev.model.description import Model
 
 if TYPE_CHECKING:
@@ -31,10 +33,17 @@ def is_gsdml(source: str) -> bool:
 def load_source(source: str) -> Model:
     """The model of that name, or the one in that GSDML file."""
     if is_gsdml(source):
-        from pndev.gsdml.read import load
-
-        return load(source).model
+        return read_gsdml(source)
+    if os.sep in source or (os.path.isfile(source) and source not in plugins.names(plugins.MODELS)):
+        raise unknown_ending(source)
     return plugins.load_model(source)
+
+
+def unknown_ending(source: str) -> ConfigError:
+    return ConfigError(
+        f"{source}: its name must end in .toml for a device or plant file, "
+        "or in .xml or .zip for GSDML; rename it"
+    )
 
 
 def load_file(source: str, port: str | None = None) -> "DeviceFile | None":
@@ -43,7 +52,7 @@ def load_file(source: str, port: str | None = None) -> "DeviceFile | None":
     if is_gsdml(source) and port:
         raise ConfigError("--serial needs a device file or a model with a serial side")
     # Asked by attribute, so that other models do not pay for loading pydantic.
-    if is_gsdml(source) or not (is_file or port or hasattr(plugins.load_model(source), "backend")):
+    if is_gsdml(source) or not (is_file or port or hasattr(load_source(source), "backend")):
         return None
     from pndev.devicefile import DeviceFile
 

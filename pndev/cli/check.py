@@ -10,7 +10,6 @@ from rich.console import Console
 from rich.text import Text
 
 from pndev import sources
-from pndev.cli import common
 from pndev.errors import ConfigError, PndevError
 from pndev.model.description import Module
 from pndev.model.parameters import Parameter
@@ -32,12 +31,14 @@ def command(file: Path, as_json: bool, module: str | None) -> None:
     """Say what a device, plant or GSDML file holds, or what is wrong with it."""
     summary: Summary = {"file": str(file), "ok": False, "errors": [], "warnings": []}
     lines: list[str | Text] = []
-    if module and not common.is_gsdml(str(file)):
+    if module and not sources.is_gsdml(str(file)):
         raise ConfigError("--module is for GSDML files")
     try:
-        if common.is_gsdml(str(file)):
+        if sources.is_gsdml(str(file)):
             summary |= _gsdml_summary(file)
             lines += _module_lines(summary, module) if module else _gsdml_lines(summary)
+        elif not sources.is_toml(str(file)):
+            raise sources.unknown_ending(str(file))
         elif sources.is_plant_file(str(file)):
             summary |= _plant_summary(file)
             lines += _plant_lines(summary)
@@ -109,6 +110,7 @@ def _device_lines(file: "DeviceFile", summary: Summary) -> Iterator[str | Text]:
     if file.plan:
         yield f"back end {file.backend_name} on {file.plan.serial.port}, {file.plan.serial}"
     areas, sizes, listed = file.areas(), file.sizes(), file.top.slots is not None
+    modules = file.modules()
     for buffer in BUFFERS:
         yield ""
         yield f"{buffer}: " + (
@@ -118,7 +120,7 @@ def _device_lines(file: "DeviceFile", summary: Summary) -> Iterator[str | Text]:
         )
         rows = [
             (range(span.start * 8, span.stop * 8), f"slot {module.slot}: {module.module}")
-            for module in file.modules()
+            for module in modules
             if (span := getattr(module, buffer))
         ]
         own = sorted((a for a in areas if a.buffer == buffer), key=lambda area: area.span.start)

@@ -3,16 +3,22 @@
 import difflib
 import json
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
+from pndev.errors import ConfigError
+
 Table = TypeVar("Table", bound=BaseModel)
 Location = tuple[int | str, ...]
 
+MAX_PROBLEMS = 20
+# Of pydantic's findings: to look for a similar key takes long.
+_MOST_DESCRIBED = 200
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 _LIMITS = ("ge", "gt", "le", "lt")
 
@@ -21,11 +27,27 @@ class Problems(Exception):
     """Its arguments are lines of the form "key: what is wrong"."""
 
 
+def file_error(path: Path | None, problems: Sequence[str]) -> ConfigError:
+    lines = [f"{path}: {problem}" if path else problem for problem in problems[:MAX_PROBLEMS]]
+    if len(problems) > MAX_PROBLEMS:
+        lines.append("and more")
+    return ConfigError("\n".join(lines))
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Put the key before the complaints of code that knows nothing of the file."""
+    try:
+        yield
+    except ConfigError as error:
+        raise Problems(f"{key}: {error}") from None
+
+
 def validated(schema: type[Table], table: Any, key: str, folder: Path | None) -> Table:
     try:
         return schema.model_validate(table, context={"folder": folder or ""})
     except ValidationError as error:
-        found = error.errors()
+        found = error.errors(include_url=False)[:_MOST_DESCRIBED]
     # A misspelt key is also a missing one, and one line says both.
     meant = {
         (*problem["loc"][:-1], _nearest_key(schema, problem["loc"]))
@@ -34,14 +56,14 @@ def validated(schema: type[Table], table: Any, key: str, folder: Path | None) ->
     }
     raise Problems(
         *dict.fromkeys(
-            f"{_key_text(key, problem['loc'])}: {_describe(schema, problem)}".removeprefix(": ")
+            f"{key_text(key, problem['loc'])}: {_describe(schema, problem)}".removeprefix(": ")
             for problem in found
             if problem["type"] != "missing" or problem["loc"] not in meant
         )
     )
 
 
-def _key_text(key: str, location: Location) -> str:
+def key_text(key: str, location: Location) -> str:
     parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
     return (key + "".join(parts)).removeprefix(".")
 
@@ -58,6 +80,8 @@ def _describe(schema: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if kind in ("too_long", "bytes_too_long"):
         unit = "entries" if isinstance(value, list) else "bytes"
         return f"it has {len(value)} {unit}; use at most {problem['ctx']['max_length']}"
+    if kind == "string_pattern_mismatch" and "\0" in value:
+        return f"{_shown(value)} is not allowed; remove the control character"
     if kind in ("model_type", "dict_type"):
         return f"{_shown(value)} is not allowed; this must be a table of keys"
     if kind == "list_type" and isinstance(value, dict):

@@ -1,18 +1,23 @@
 """The keys of a plant file, which lists devices. See docs/plant.md."""
 
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from pndev.backends.settings import FilePath, Settings
-from pndev.devicefile.schema import FORMAT, StationTable
+from pndev.devicefile.messages import Problems, file_error, validated
+from pndev.devicefile.schema import FORMAT, StationTable, check_format
+from pndev.devicefile.text import read_tables
+
+PathText = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
 class EntryTable(StationTable):
-    source: str = Field(min_length=1)
+    source: PathText
     count: int | None = Field(default=None, ge=1)
-    serial: str | None = Field(default=None, min_length=1)
+    serial: PathText | None = None
 
 
 class PlantTable(Settings):
@@ -23,4 +28,15 @@ class PlantTable(Settings):
 
 
 def lists_devices(tables: Mapping[str, Any]) -> bool:
-    return "device" in tables and not tables.keys() & {"model", "gsdml", "product"}
+    """Also with a misspelt key, so that the message is about a plant file's keys."""
+    keys = {key.lower() for key in tables}
+    return bool(keys & {"device", "devices"}) and not keys & {"model", "gsdml", "product"}
+
+
+def read_plant(path: Path) -> PlantTable:
+    tables = read_tables(path)
+    try:
+        check_format(tables)
+        return validated(PlantTable, tables, "", path.absolute().parent)
+    except Problems as problems:
+        raise file_error(path, problems.args) from None

@@ -1,23 +1,52 @@
 """A device of the user's own: `[product]`, with its modules, named values and parameters."""
 
+import math
 import zlib
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from pndev.backends.settings import Settings
-from pndev.devicefile.messages import Problems
+from pndev.devicefile.messages import Problems, under
 from pndev.errors import ConfigError
-from pndev.gsdml.vocabulary import LAST_SLOT
-from pndev.model.description import MAX_FRAME_DATA, Identity, Model, Module, Record, Submodule
+from pndev.gsdml.vocabulary import LAST_SLOT, NOT_IN_XML
+from pndev.model.description import (
+    MAX_FRAME_DATA,
+    MAX_RECORD_SIZE,
+    Identity,
+    Model,
+    Module,
+    Record,
+    Submodule,
+)
 from pndev.model.diagnosis import ChannelDiagnosis
-from pndev.model.parameters import Parameter
+from pndev.model.parameters import BIT, Parameter
 from pndev.model.values import BYTES, Value
 
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+MAX_MODULES = 1024
+MAX_PARAMETERS = 4096
+
+
+def _for_gsdml(text: str) -> str:
+    if found := NOT_IN_XML.search(text):
+        raise ValueError(
+            f"it holds the control character U+{ord(found[0]):04X}; "
+            "write a text with backslashes in 'single quotes'"
+        )
+    return text
+
+
+def _not_blank(name: str) -> str:
+    if name.isspace():
+        raise ValueError("it is blank; give a name")
+    return name
+
+
+Text = Annotated[str, AfterValidator(_for_gsdml)]
+Name = Annotated[
+    str, Field(min_length=1, max_length=200), AfterValidator(_for_gsdml), AfterValidator(_not_blank)
+]
 Slot = Annotated[int, Field(ge=1, le=LAST_SLOT)]
 _Whole = Literal[
     "Integer8",
@@ -37,7 +66,7 @@ class ValueTable(Settings):
     name: Name
     type: Literal[_Common, "Boolean"] = "Unsigned8"
     length: int = Field(default=0, ge=0, lt=MAX_FRAME_DATA)
-    bits: list[str] = Field(default=[])
+    bits: list[Text] = Field(default=[])
 
 
 class ParameterTable(Settings):
@@ -46,7 +75,7 @@ class ParameterTable(Settings):
     length: int = Field(default=0, ge=0, le=1024)
     default: Any = None
     range: list[Any] | None = None
-    choices: dict[str, int] = Field(default={})
+    choices: dict[Text, int] = Field(default={})
 
 
 class ModuleTable(Settings):
@@ -56,7 +85,7 @@ class ModuleTable(Settings):
     ident: int | None = Field(default=None, ge=1, le=0xFFFFFFFF)
     inputs: list[ValueTable] = Field(default=[])
     outputs: list[ValueTable] = Field(default=[])
-    parameters: list[ParameterTable] = Field(default=[])
+    parameters: list[ParameterTable] = Field(default=[], max_length=MAX_PARAMETERS)
 
 
 class DiagnosisTable(Settings):
@@ -67,19 +96,11 @@ class DiagnosisTable(Settings):
 class ProductTable(Settings):
     name: Name
     vendor: Name = "pndev"
-    order_id: str = Field(default="", max_length=20)
-    summary: str = ""
+    order_id: Text = Field(default="", max_length=20)
+    summary: Text = ""
     ports: Literal[1, 2] = 1
-    modules: list[ModuleTable] = Field(min_length=1)
+    modules: list[ModuleTable] = Field(min_length=1, max_length=MAX_MODULES)
     diagnoses: list[DiagnosisTable] = Field(default=[])
-
-
-@contextmanager
-def _under(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ConfigError as error:
-        raise Problems(f"product.{key}: {error}") from None
 
 
 def product_model(table: ProductTable, device_id: int | None) -> Model:
@@ -87,14 +108,14 @@ def product_model(table: ProductTable, device_id: int | None) -> Model:
         raise Problems("device_id: a product of your own needs one, 1 to 0xFFFF, above [product]")
     modules = []
     for number, module in enumerate(table.modules):
-        with _under(f"modules[{number}]"):
+        with under(f"product.modules[{number}]"):
             modules.append(_module(module, number + 1))
-    with _under("modules"):
-        _once("the name", [module.name for module in modules])
+    with under("product.modules"):
+        _once("the name", [" ".join(module.name.split()) for module in modules])
         _once("the ident", [module.ident for module in modules])
         fixed = [module.slots[0] for module in modules if module.fixed]
         _once("the slot", [*fixed, *{n for m in modules if not m.fixed for n in m.slots}])
-    with _under("diagnoses"):
+    with under("product.diagnoses"):
         _once("the text", [one.text for one in table.diagnoses])
         _once("the error", [one.error for one in table.diagnoses])
     return Model(
@@ -123,6 +144,8 @@ def _module(table: ModuleTable, position: int) -> Module:
         for values in (table.inputs, table.outputs)
     )
     parameters = list(map(_parameter, table.parameters))
+    if (size := sum(one.length for one in parameters)) > MAX_RECORD_SIZE:
+        raise ConfigError(f"its parameters take {size} bytes; a record holds {MAX_RECORD_SIZE}")
     records = (Record.of(_RECORD, "Parameters", parameters),) if parameters else ()
     submodule = Submodule(1, table.name, inputs=inputs, outputs=outputs, records=records)
     # PLC projects hold the ident, so this formula must never change.
@@ -132,7 +155,15 @@ def _module(table: ModuleTable, position: int) -> Module:
 
 
 def _parameter(table: ParameterTable) -> Parameter:
-    allowed: list[tuple[float, float]] = [(n, n) for n in sorted(set(table.choices.values()))]
+    labels = {number: text for text, number in table.choices.items()}
+    if len(labels) < len(table.choices):
+        raise ConfigError(f"parameter {table.name!r}: give each choice a number of its own")
+    given = [table.default, *(table.range or ())]
+    if any(isinstance(number, float) and not math.isfinite(number) for number in given):
+        raise ConfigError(f"parameter {table.name!r}: GSDML has no inf or nan; give a number")
+    if isinstance(table.default, bool) and table.type != BIT:
+        raise ConfigError(f"parameter {table.name!r}: true and false are for the type {BIT}")
+    allowed: list[tuple[float, float]] = [(n, n) for n in sorted(labels)]
     if table.range is not None:
         if len(table.range) != 2 or any(type(end) not in (int, float) for end in table.range):
             raise ConfigError(f"parameter {table.name!r}: write the range as [lowest, highest]")
@@ -143,7 +174,6 @@ def _parameter(table: ParameterTable) -> Parameter:
             default = bytes.fromhex(default)
         except ValueError:
             raise ConfigError(f'parameter {table.name!r}: write its default like "01 0A"') from None
-    labels = {number: text for text, number in table.choices.items()}
     return Parameter(
         table.name, table.type, default, allowed=tuple(allowed), labels=labels, length=table.length
     )

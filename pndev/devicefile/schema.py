@@ -1,18 +1,28 @@
 """The keys at the top of a device file. Every later release must read them as they are."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
 from pndev.backends.settings import FilePath, Settings
+from pndev.devicefile.messages import Problems
 from pndev.devicefile.product import ProductTable
 from pndev.engine import ENGINES, Snmp
+from pndev.gsdml.vocabulary import LAST_SLOT
+from pndev.model.description import MAX_FRAME_DATA
 from pndev.profibus.model import ProfibusSettings
 from pndev.wire.address import IpSuite, name_problem
 
 FORMAT = 1
-_LAST_SLOT = 0x7FFF
+# Each module takes a status byte in a frame.
+MAX_SLOTS = MAX_FRAME_DATA
+
+
+def check_format(tables: Mapping[str, Any]) -> None:
+    if isinstance(written := tables.get("format"), int) and written > FORMAT:
+        raise Problems(f"format: {written} is for a newer pndev; upgrade this one")
 
 
 def _station_name(name: str) -> str:
@@ -67,8 +77,10 @@ class StationTable(Settings):
                 'write the modules from slot 1 on, ["in-4", "out-4"], '
                 'or each with its slot, { 1 = "in-4", 3 = "out-4" }'
             )
+        if len(value) > MAX_SLOTS:
+            raise ValueError(f"it has {len(value)} modules; a frame holds at most {MAX_SLOTS}")
         for slot in map(str, value):
-            if not re.fullmatch("0|[1-9][0-9]{0,4}", slot) or int(slot) > _LAST_SLOT:
+            if not re.fullmatch("0|[1-9][0-9]{0,4}", slot) or int(slot) > LAST_SLOT:
                 raise ValueError(
                     f"{slot!r} is not a slot number; "
                     "keys of the device itself go above the first [table]"

@@ -9,7 +9,7 @@ import xlsxwriter
 from pndev.backends.gateway.modbus_master import ModbusCommand, ModbusMasterSettings
 from pndev.backends.gateway.query_response import QueryResponseSettings, Request
 from pndev.backends.layout import Area
-from pndev.devicefile import DeviceFile
+from pndev.devicefile.file import DeviceFile
 from pndev.wire.address import IpSuite
 
 Sheet = list[list[Any]]

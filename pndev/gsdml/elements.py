@@ -7,21 +7,25 @@ from itertools import groupby
 from lxml import etree
 
 from pndev.errors import ConfigError
-from pndev.gsdml.vocabulary import NAMESPACE
+from pndev.gsdml.vocabulary import NAMESPACE, NOT_IN_XML
 
 Element = etree._Element
 
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LONGEST_NAME = 40
 
 
 def add(parent: Element, tag: str, **attributes: str | int | None) -> Element:
     child = etree.SubElement(parent, f"{{{NAMESPACE}}}{tag}")
     for name, value in attributes.items():
-        if isinstance(value, str) and _NOT_IN_XML.search(value):
+        if isinstance(value, str) and NOT_IN_XML.search(value):
             raise ConfigError(f"{value!r} cannot go into a GSDML; remove its control characters")
         if value is not None:
             child.set(name, str(value).lower() if isinstance(value, bool) else str(value))
     return child
+
+
+def plain_name(text: str, gap: str) -> str:
+    return re.sub("[^A-Za-z0-9]+", gap, text)[:_LONGEST_NAME].strip(gap)
 
 
 def as_list(numbers: Iterable[int]) -> str:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pndev.gsdml.catalog import AccessPoint, Choice, Entry, Gsdml
+from pndev.gsdml.diagnoses import read_diagnoses
 from pndev.gsdml.document import Document, Element, children, tag, token
 from pndev.gsdml.items import MAX_IDENT, Names, read_submodule
-from pndev.gsdml.texts import read_diagnoses
 from pndev.gsdml.vocabulary import LAST_SLOT, ONE_MILLISECOND, RATIOS, TICK_US, is_port
 from pndev.model.description import (
     INTERFACE_SUBSLOT,
