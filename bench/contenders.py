@@ -17,7 +17,7 @@ from pndev.net import links
 from pndev.protocol.host import CyclicPlan
 from pndev.wire.ethernet import PROFINET, STATUS_NORMAL, TICK, Frame
 from tests.support import DEVICE_IP, DEVICE_NAME, PLC_IP, eventually, pnet_sample, tool
-from tests.support.processes import Child, Processes, ip
+from tests.support.processes import Child, Processes, cpu_seconds, ip
 
 HERE = Path(__file__).parent
 PNDEV, SLEEP_LOOP, FLOOR = "pndev", "sleep loop", "tuned floor"
@@ -42,14 +42,7 @@ class Running:
         return self.child.process.pid
 
     def cpu_seconds(self):
-        """Of all its threads, and of any process that it started."""
-        total, waiting = 0, [self.pid]
-        while waiting:
-            for task in Path(f"/proc/{waiting.pop()}/task").iterdir():
-                total += int((task / "schedstat").read_text().split()[0])
-                children = task / "children"
-                waiting += children.read_text().split() if children.exists() else []
-        return total / 1e9
+        return cpu_seconds(self.pid)
 
     @contextmanager
     def gil_held(self):

@@ -7,7 +7,6 @@ import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
@@ -16,22 +15,13 @@ from pndev.controller import Controller, Project
 from pndev.net.namespace import gain_rights
 from pndev.net.private import PrivateNetwork
 from tests.support import eventually
-from tests.support.processes import PNDEV, Processes
+from tests.support.processes import PNDEV, Processes, Usage, cpu_seconds
 
 SECONDS = float(os.environ.get("PNDEV_PLANT_SECONDS", "300"))
 CYCLE = 0.008
 WATCHDOG = int(os.environ.get("PNDEV_PLANT_WATCHDOG", "10")) * CYCLE
 START_LIMIT = 120
 MB = 1e6
-
-
-def resident(pid):
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
-
-
-def cpu_seconds(pid):
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
 
 def measure(count, folder):
@@ -62,7 +52,7 @@ def measure(count, folder):
             echoed(turn.to_bytes(4))
             time.sleep(max(0, began + turn - time.monotonic()))
         figures["cpu_percent"] = 100 * (cpu_seconds(pid) - cpu) / (time.monotonic() - began)
-        figures["resident_mb"] = resident(pid) / MB
+        figures["resident_mb"] = Usage.of(pid).resident_kb * 1024 / MB
         figures["lost"] = sum(bool(link.ended) for link in links)
         # To the controller's core, the "PLC" is the other end.
         heard = [link.cyclic.figures().plc_jitter.worst for link in links if link.cyclic]

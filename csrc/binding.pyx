@@ -1,7 +1,9 @@
 # cython: language_level=3
-"""The Python face of the real-time core; rt.h describes each call."""
+"""The Python face of the real-time core; rt.h describes each call. Times are on pndev's clock."""
 
 import os
+
+from pndev.engine.clock import EPOCH_NS
 
 from libc.errno cimport errno
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
@@ -145,7 +147,7 @@ cdef class Channel:
         cdef int64_t time_ns = 0
         found = []
         while after := pn_channel_departure(self.live(), after, &time_ns):
-            found.append((after, time_ns / 1e9))
+            found.append((after, (time_ns + EPOCH_NS) / 1e9))
         return found
 
     def disturb(self, bint late, uint64_t count, uint32_t every, int64_t delay_ns):
@@ -159,14 +161,14 @@ cdef class Channel:
         cdef uint8_t status = 0
         cdef int64_t time_ns = 0
         if pn_channel_read(self.live(), data, &status, &time_ns):
-            return data[:self.config.rx_length], status, time_ns
+            return data[:self.config.rx_length], status, time_ns + EPOCH_NS
         return None
 
     def arrivals(self):
         cdef int64_t time_ns = 0
         times = []
         while pn_channel_arrival(self.live(), &time_ns):
-            times.append(time_ns)
+            times.append(time_ns + EPOCH_NS)
         return times
 
     def stats(self):

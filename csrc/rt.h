@@ -74,7 +74,7 @@ uint64_t pn_port_strays(const pn_port *port);
 /* Replace the data that is sent: tx_length bytes. A frame never mixes two writes. Returns the
  * number of this write. */
 uint64_t pn_channel_write(pn_channel *channel, const uint8_t *data, uint8_t status);
-/* The first write after number `after` that went out, or 0, and when it first did (CLOCK_REALTIME).
+/* The first write after number `after` that went out, or 0, and when it first did (CLOCK_MONOTONIC).
  * Few are kept: ask before each write. */
 uint64_t pn_channel_departure(const pn_channel *channel, uint64_t after, int64_t *time_ns);
 /* Drop, or delay by delay_ns, one frame in `every`, until `count` were hit. A count of 0 ends it. */
@@ -83,7 +83,7 @@ void pn_channel_disturb(pn_channel *channel, enum pn_fault kind, uint64_t count,
 /* How many frames that fault has yet to hit. */
 uint64_t pn_channel_disturbing(const pn_channel *channel, enum pn_fault kind);
 /* Take the oldest received frame that differed from the one before: rx_length bytes, and the
- * kernel's receive time (CLOCK_REALTIME). */
+ * kernel's receive time (CLOCK_MONOTONIC). */
 bool pn_channel_read(pn_channel *channel, uint8_t *data, uint8_t *status, int64_t *time_ns);
 /* Take the oldest receive time of any good frame. */
 bool pn_channel_arrival(pn_channel *channel, int64_t *time_ns);

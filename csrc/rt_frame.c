@@ -6,7 +6,6 @@
 
 #define STATUS_DATA_VALID 0x04
 #define MAX_COUNTER_STEP 61440
-#define LONGEST_STALL_NS SECOND
 
 /* Offsets in the trailer, which starts with the cycle counter. */
 enum { DATA_STATUS = 2, TRANSFER_STATUS = 3 };
@@ -87,9 +86,6 @@ static bool queue_if_changed(pn_channel *channel, const uint8_t *data, int64_t s
 
 static void note_interval(pn_channel *channel, int64_t interval)
 {
-    /* The kernel's stamps follow the wall clock, and a step of that is not the peer's jitter. */
-    if (interval < 0 || interval > channel->config.hold_ns + LONGEST_STALL_NS)
-        return;
     int64_t period = (int64_t)channel->config.rx_ticks * PN_TICK_NS;
     histogram_add(&channel->peer_jitter, llabs(interval - period));
 }

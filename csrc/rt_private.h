@@ -144,6 +144,7 @@ void pn_lock_code(void);
 /* rt_time.c */
 int64_t pn_to_ns(struct timespec time);
 int64_t pn_now(void);
+int64_t pn_from_wall(int64_t stamp); /* for the receiver alone */
 void pn_nap(int64_t ns);
 /* The sleep ends early if pn_wake_senders() is called after the generation was read. */
 uint32_t pn_generation(void);

@@ -15,7 +15,7 @@ static int64_t kernel_stamp(struct msghdr *message)
     struct cmsghdr *control = CMSG_FIRSTHDR(message);
     if (control && control->cmsg_type == SCM_TIMESTAMPNS)
         memcpy(&stamp, CMSG_DATA(control), sizeof stamp);
-    return pn_to_ns(stamp);
+    return pn_from_wall(pn_to_ns(stamp));
 }
 
 /* True if more frames may be waiting. */

@@ -37,17 +37,15 @@ static void transmit(pn_channel *channel, const uint8_t *frame, size_t size, uin
                              .sll_protocol = htons(ETHERTYPE_TAG),
                              .sll_ifindex = channel->port->ifindex};
     struct departure *departure = &channel->departures[version % DEPARTURES];
-    struct timespec stamp = {0};
     bool news = PEEK(departure->version) < version;
-    if (news)
-        clock_gettime(CLOCK_REALTIME, &stamp);
+    int64_t stamp = news ? pn_now() : 0;
     if (sendto(channel->port->socket, frame, size, MSG_DONTWAIT, (void *)&to, sizeof to) < 0) {
         COUNT(channel->send_errors, 1);
         return;
     }
     COUNT(channel->sent, 1);
     if (news && PEEK(departure->version) < version) {
-        POKE(departure->stamp, pn_to_ns(stamp));
+        POKE(departure->stamp, stamp);
         atomic_store(&departure->version, version);
     }
 }

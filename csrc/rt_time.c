@@ -32,6 +32,23 @@ int64_t pn_now(void)
     return pn_to_ns(now);
 }
 
+/* The kernel stamps frames by the wall clock, which can be stepped. A frame that may be from
+ * before a step gets the time now. */
+int64_t pn_from_wall(int64_t stamp)
+{
+    static int64_t lead, stepped;
+    struct timespec time;
+    int64_t before = pn_now();
+    clock_gettime(CLOCK_REALTIME, &time);
+    int64_t now = pn_now(), wall = pn_to_ns(time);
+    if (wall - lead < before - MICROSECOND || wall - lead > now + MICROSECOND) {
+        stepped = lead ? now : 0;
+        lead = wall - (before + now) / 2;
+    }
+    stamp -= lead;
+    return stamp < stepped || stamp > now ? now : stamp;
+}
+
 void pn_nap(int64_t ns)
 {
     struct timespec time = to_timespec(ns);

@@ -5,6 +5,7 @@ import fcntl
 import json
 import logging
 import os
+import re
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +20,8 @@ FORMAT = 1
 FILE_NAME = "state.json"
 MAX_FILE_SIZE = 4 * 1024 * 1024
 MAX_DAMAGED_FILES = 100
+_MAX_SNMP_TEXT = 255
+_MAX_REASON = 200
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 _KEYS = {"format", "name", "ip", "im", "network_records", "snmp", "program"}
 
@@ -89,16 +92,16 @@ class Store:
             raise self._failure("read", error) from None
         try:
             return decode(content)
-        except _NewerFormat as newer:
+        except NewerFormat as newer:
             raise PndevError(
                 f"{self._path} has format {newer}, from a newer pndev; "
                 "upgrade pndev, or choose another --state-dir"
             ) from None
-        except (ValueError, RecursionError) as error:
-            self._set_aside(error)
+        except ValueError as error:
+            self._set_aside(str(error)[:_MAX_REASON])
             return Stored()
 
-    def _set_aside(self, why: Exception) -> None:
+    def _set_aside(self, why: str) -> None:
         numbers = range(1, MAX_DAMAGED_FILES + 1)
         names = (self._path.with_name(f"{FILE_NAME}.damaged-{number}") for number in numbers)
         aside = next((name for name in names if not name.exists()), None)
@@ -149,8 +152,8 @@ def _replace(path: Path, content: bytes) -> None:
         os.close(directory)
 
 
-class _NewerFormat(Exception):
-    pass
+class NewerFormat(Exception):
+    """Carries the file's format number."""
 
 
 def encode(stored: Stored) -> bytes:
@@ -173,32 +176,51 @@ def decode(content: bytes) -> Stored:
     """Raises ValueError for a damaged file."""
     if len(content) > MAX_FILE_SIZE:
         raise ValueError(f"it has over {MAX_FILE_SIZE} bytes")
-    document = json.loads(content)
+    document = _parse(content)
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
         raise ValueError("it has no format number")
     if version > FORMAT:
-        raise _NewerFormat(version)
+        raise NewerFormat(version)
     if odd := document.keys() ^ _KEYS:
         raise ValueError(f"the key {min(odd)!r} is {'missing' if min(odd) in _KEYS else 'unknown'}")
     name = _text(document["name"], "name")
     if problem := name_problem(name):
         raise ConfigError(f"the name {name!r} is not valid: {problem}")
-    im = {int(key): bytes.fromhex(data) for key, data in _table(document, "im")}
-    if any(IM_SIZES.get(number) != len(data) for number, data in im.items()):
-        raise ValueError("an I&M record has a wrong number or length")
-    records = {}
-    for key, data in _table(document, "network_records"):
-        subslot, _, index = key.partition("/")
-        records[int(subslot, 16), int(index, 16)] = bytes.fromhex(data)
+    im = {int(key): data for key, data in _hex_table(document, "im", "[1-9]").items()}
+    if wrong := [number for number, data in im.items() if IM_SIZES.get(number) != len(data)]:
+        raise ValueError(f"'im.{wrong[0]}' has a wrong number or length")
+    listed = _hex_table(document, "network_records", "[0-9A-Fa-f]{4}/[0-9A-Fa-f]{4}")
+    records = {(int(key[:4], 16), int(key[5:], 16)): data for key, data in listed.items()}
+    if len(records) < len(listed):
+        raise ValueError("'network_records' has a record twice")
+    snmp = _table(document, "snmp")
+    if long := [key for key, text in snmp.items() if len(text.encode()) > _MAX_SNMP_TEXT]:
+        raise ValueError(f"'snmp.{long[0]}' has over {_MAX_SNMP_TEXT} bytes")
     return Stored(
         name=name,
         ip=IpSuite.parse(_text(document["ip"], "ip")),
         im=im,
         network_records=records,
-        snmp=dict(_table(document, "snmp")),
-        program={key: bytes.fromhex(data) for key, data in _table(document, "program")},
+        snmp=snmp,
+        program=_hex_table(document, "program"),
     )
+
+
+def _parse(content: bytes) -> Any:
+    try:
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {key!r} is there twice")
+        table[key] = value
+    return table
 
 
 def _text(value: object, key: str) -> str:
@@ -207,7 +229,19 @@ def _text(value: object, key: str) -> str:
     return value
 
 
-def _table(document: dict[str, Any], name: str) -> list[tuple[str, str]]:
+def _table(document: dict[str, Any], name: str) -> dict[str, str]:
     if not isinstance(document[name], dict):
         raise ValueError(f"{name!r} is not a table")
-    return [(key, _text(value, f"{name}.{key}")) for key, value in document[name].items()]
+    return {key: _text(value, f"{name}.{key}") for key, value in document[name].items()}
+
+
+def _hex_table(document: dict[str, Any], name: str, keys: str = "(?s).*") -> dict[str, bytes]:
+    table = {}
+    for key, text in _table(document, name).items():
+        if not re.fullmatch(keys, key):
+            raise ValueError(f"{name!r} cannot have the key {key!r}")
+        try:
+            table[key] = bytes.fromhex(text)
+        except ValueError:
+            raise ValueError(f"{f'{name}.{key}'!r} is not bytes in hexadecimal") from None
+    return table

@@ -1,8 +1,8 @@
 """A rack that keeps a history, and whose modules can be exchanged for wrong ones."""
 
-import time
 from collections.abc import Collection, Iterable, Mapping
 
+from pndev.engine import clock
 from pndev.model.description import Model, Module
 from pndev.model.history import Journal
 from pndev.model.image import Subslot
@@ -11,7 +11,7 @@ from pndev.model.rack import Rack, Wanted
 
 class BenchRack(Rack):
     def __init__(self, model: Model, fixed: Mapping[int, str] | None) -> None:
-        self.journal = Journal(time.time)
+        self.journal = Journal(clock.now)
         self._set_aside: dict[int, dict[int, Subslot]] = {}
         super().__init__(model, fixed)
 

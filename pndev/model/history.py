@@ -1,4 +1,4 @@
-"""What crossed the wire and when. Times are seconds on the clock of time.time() and of a pcap."""
+"""What crossed the wire and when. Times are seconds on a clock that never steps."""
 
 import struct
 from collections import deque

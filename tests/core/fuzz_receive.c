@@ -50,7 +50,7 @@ static struct model models[PEERS];
 static struct change changes[PEERS][KEPT_CHANGES];
 static struct sent socket_queue[SOCKET_FRAMES];
 static size_t queued, fetched, judged;
-static int64_t clock_ns, wall_offset, planned;
+static int64_t clock_ns, planned;
 static uint64_t strays;
 static bool woken, should_wake;
 static const uint8_t *script, *script_end;
@@ -61,6 +61,7 @@ _Atomic bool pn_stopping;
 void *pn_map(size_t size, bool *locked) { return *locked = true, calloc(1, size); }
 void pn_unmap(void *memory, size_t size) { free(memory); }
 int64_t pn_now(void) { return clock_ns; }
+int64_t pn_from_wall(int64_t stamp) { return stamp; }
 int64_t pn_to_ns(struct timespec time) { return time.tv_sec * SECOND + time.tv_nsec; }
 int64_t pn_account(struct worker *self, bool slept) { abort(); }
 int64_t pn_rest_if_in_debt(struct worker *self) { abort(); }
@@ -199,7 +200,7 @@ static void run_receiver(bool readable)
         pn_channel_histograms(model->channel, &own, &peer);
         CHECK(stats.armed == model->stats.armed && stats.expiries == model->stats.expiries);
         CHECK(!stats.armed || planned <= model->deadline);
-        CHECK(peer.worst_ns < 60 * SECOND); /* no step of the wall clock counts as jitter */
+        CHECK(peer.worst_ns < clock_ns);
     }
     CHECK(woken == should_wake);
     woken = should_wake = false;
@@ -212,7 +213,7 @@ static struct sent *arrive(size_t size)
     struct sent *sent = &socket_queue[queued++ % SOCKET_FRAMES];
     memset(sent->bytes, 0, sizeof sent->bytes);
     sent->size = size;
-    sent->stamp = clock_ns + wall_offset;
+    sent->stamp = clock_ns;
     return sent;
 }
 
@@ -269,7 +270,7 @@ static void close_channel(struct model *model)
     pn_channel_close(model->channel);
 }
 
-enum { GOOD, STEPPED, DAMAGED, RESIZED, RAW, BURST, ROUND, WAIT, SET_CLOCK, READ, REOPEN, STEPS };
+enum { GOOD, STEPPED, DAMAGED, RESIZED, RAW, BURST, ROUND, WAIT, READ, REOPEN, STEPS };
 
 static void step(unsigned kind, struct model *model, unsigned small, unsigned large)
 {
@@ -303,9 +304,6 @@ static void step(unsigned kind, struct model *model, unsigned small, unsigned la
     case ROUND:
         run_receiver(small % 2);
         break;
-    case SET_CLOCK:
-        wall_offset = small * 3600 * SECOND;
-        break;
     case READ:
         read_changes(model, small);
         break;
@@ -321,7 +319,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     script = data, script_end = data + size;
     queued = fetched = judged = strays = 0;
     port.strays = 0;
-    clock_ns = SECOND, wall_offset = 0, planned = NEVER;
+    clock_ns = SECOND, planned = NEVER;
     for (int i = 0; i < PEERS; i++)
         open_channel(&models[i], lengths[i], 3 << 2 * i);
     while (script < script_end) {

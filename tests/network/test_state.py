@@ -4,29 +4,21 @@ import json
 import signal
 import subprocess
 import sys
-from pathlib import Path
+from contextlib import closing
 
 import pytest
 
 from pndev import PndevError
 from pndev.controller import Discovery
-from pndev.engine.store import Store
+from pndev.engine.store import MAX_DAMAGED_FILES, MAX_FILE_SIZE, Store
 from pndev.protocol.stored import Stored
 from pndev.wire import dcp
 from pndev.wire.address import IpSuite
 from pndev.wire.ethernet import PROFINET, Frame
+from tests.formats.test_state import CONTENT, FORMAT_1
 from tests.support import DEVICE_IP, eventually
+from tests.support.capped import capped
 from tests.support.capture import Recorder
-
-FORMAT_1 = Path(__file__).with_name("state-format-1.json")
-CONTENT = Stored(
-    name="conveyor-1",
-    ip=IpSuite.parse("192.168.0.10/24,192.168.0.1"),
-    im={2: b"2026-01-02 03:04"},
-    network_records={(0x8000, 0x8071): bytes.fromhex("025000080100000000000001")},
-    snmp={"location": "hall 3"},
-    program={"counter": b"\0\7"},
-)
 
 
 def load(folder, content):
@@ -36,18 +28,6 @@ def load(folder, content):
         return store.load()
     finally:
         store.close()
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_format_1_opens_whole(tmp_path, encoding):
-    assert load(tmp_path, FORMAT_1.read_text().replace("\n", "\r\n").encode(encoding)) == CONTENT
-
-
-def test_what_is_saved_is_format_1(tmp_path):
-    store = Store(tmp_path)
-    store.save(CONTENT)
-    store.close()
-    assert (tmp_path / "state.json").read_text() == FORMAT_1.read_text()
 
 
 def changed(**changes):
@@ -60,7 +40,11 @@ def changed(**changes):
         *(b"", b"\xff\x00\x17", b"[]", b"[" * 100_000, FORMAT_1.read_bytes()[:-9]),
         *(changed(format="1"), changed(name="No Name"), changed(name=7), changed(ip="x")),
         *(changed(im={"2": "00"}), changed(network_records={"x": ""}), changed(snmp=[])),
-        changed(extra=1),
+        *(changed(extra=1), changed(im={"02": "20" * 16}), changed(program={"a": "xy"})),
+        *(changed(snmp={"name": "\ud800"}), changed(snmp={"name": "x" * 256})),
+        changed(network_records={"8001/802f": "", "8001/802F": "00"}),
+        changed(network_records={"-1/1_0000": ""}),
+        FORMAT_1.read_bytes().replace(b'"format"', b'"name": "other", "format"'),
     ],
     ids=lambda content: str(len(content)),
 )
@@ -69,6 +53,33 @@ def test_a_damaged_file_is_set_aside_and_reported(tmp_path, caplog, content):
         assert load(tmp_path, content) == Stored()
         assert (tmp_path / f"state.json.damaged-{number}").read_bytes() == content
         assert f"It is kept as state.json.damaged-{number}" in caplog.text
+
+
+def test_damaged_files_do_not_pile_up_for_ever(tmp_path):
+    for _ in range(MAX_DAMAGED_FILES):
+        load(tmp_path, b"")
+    with pytest.raises(PndevError, match=r"remove state.json.damaged-\*"):
+        load(tmp_path, b"last")
+    assert (tmp_path / "state.json").read_bytes() == b"last"
+
+
+def open_a_huge_file(folder):
+    with (folder / "state.json").open("wb") as file:
+        file.truncate(1000 * MAX_FILE_SIZE)
+    return Store(folder).load()
+
+
+def test_a_huge_file_is_not_read(tmp_path):
+    assert capped(open_a_huge_file, tmp_path, megabytes=50) == Stored()
+    assert (tmp_path / "state.json.damaged-1").stat().st_size == 1000 * MAX_FILE_SIZE
+
+
+def test_too_much_to_store_is_refused_and_loses_nothing(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        store.save(CONTENT)
+        with pytest.raises(PndevError, match="store less"):
+            store.save(Stored(program={"image": bytes(MAX_FILE_SIZE)}))
+        assert store.load() == CONTENT
 
 
 def test_a_newer_format_is_left_alone(tmp_path):

@@ -69,24 +69,29 @@ def _link(interface, command, **arguments):
 
 
 class Usage(NamedTuple):
-    """What a process holds, and has used."""
+    """What a process holds."""
 
     resident_kb: int
     threads: int
     descriptors: int
-    cpu_seconds: float
 
     @classmethod
     def of(cls, pid):
         folder = Path("/proc", str(pid))
         status = dict(line.split(":", 1) for line in (folder / "status").read_text().splitlines())
-        user, system = (folder / "stat").read_text().rpartition(")")[2].split()[11:13]
-        return cls(
-            int(status["VmRSS"].split()[0]),
-            int(status["Threads"]),
-            len(os.listdir(folder / "fd")),
-            (int(user) + int(system)) / os.sysconf("SC_CLK_TCK"),
-        )
+        resident, threads = (int(status[key].split()[0]) for key in ("VmRSS", "Threads"))
+        return cls(resident, threads, len(os.listdir(folder / "fd")))
+
+
+def cpu_seconds(pid):
+    """Of all its threads, and of any process that it started."""
+    total, waiting = 0, [pid]
+    while waiting:
+        for task in Path(f"/proc/{waiting.pop()}/task").iterdir():
+            total += int((task / "schedstat").read_text().split()[0])
+            children = task / "children"
+            waiting += children.read_text().split() if children.exists() else []
+    return total / 1e9
 
 
 class Child:
