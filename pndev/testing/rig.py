@@ -1,23 +1,20 @@
 """Runs a back end with no network, thread or real time: the test plays PLC, line and clock."""
 
-from collections import deque
-from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pndev.backends import Backend, Port, PortError, PortUnavailable, SerialModel, SerialSettings
 from pndev.backends.link import Link, Plan
 from pndev.backends.registry import load_backend
-from pndev.callbacks import CallbackThread
 from pndev.device import Device
 from pndev.devicefile.messages import Problems, validated
-from pndev.engine import Engine, Options, StationInfo
 from pndev.errors import ConfigError
-from pndev.model.application import Application, Connection, Event, State
+from pndev.model.application import Event, State
 from pndev.model.description import Identity, Model, byte_modules
 from pndev.model.diagnosis import Diagnosis
-from pndev.model.image import Sample, Subslot
-from pndev.model.rack import Rack, Wanted
+from pndev.model.image import Sample
+from pndev.model.rack import Wanted
+from pndev.testing.offline import InlineCallbacks, NoNetwork, OfflineDevice
 
 _PLAIN = Model("rig", Identity(product="Rig", device_id=0), byte_modules([1024], slots=[1]))
 _MAX_STEPS_AT_ONCE = 100_000
@@ -74,78 +71,6 @@ class FakePort(Port):
             raise PortError("the port is gone")
 
 
-class _Inline(CallbackThread):
-    def __init__(self) -> None:
-        self.jobs: deque[Callable[[], Any]] = deque()
-
-    def submit(self, job: Callable[[], Any], key: Hashable = None) -> bool:
-        self.jobs.append(job)
-        return True
-
-
-class _NoNetwork:
-    """An engine that only takes notes."""
-
-    def __init__(self, name: str, rack: Rack, application: Application, options: Options) -> None:
-        self.alarms: list[tuple[int, int, bytes]] = []
-        self._stored: dict[str, bytes] = {}
-        self._rack = rack
-        self._application = application
-
-    def start(self) -> None:
-        raise ConfigError("a rig's device has no network to start on")
-
-    def stop(self) -> None:
-        pass
-
-    def station(self) -> StationInfo:
-        return StationInfo("rig", "192.0.2.10", "02:00:00:00:00:01")
-
-    def connections(self) -> list[Connection]:
-        return []
-
-    def counters(self) -> dict[str, int]:
-        return {}
-
-    def set_diagnosis(self, subslot: Subslot, diagnosis: Diagnosis, present: bool) -> None:
-        if present:
-            subslot._diagnoses[diagnosis.key] = diagnosis
-        else:
-            subslot._diagnoses.pop(diagnosis.key, None)
-
-    def process_alarm(self, subslot: Subslot, usi: int, data: bytes) -> Future[None]:
-        self.alarms.append((subslot.slot, usi, data))
-        acknowledged: Future[None] = Future()
-        acknowledged.set_result(None)
-        return acknowledged
-
-    def identity_changed(self) -> None:
-        self.disconnect()
-
-    def recall(self, key: str) -> bytes | None:
-        return self._stored.get(key)
-
-    def remember(self, key: str, data: bytes) -> None:
-        self._stored[key] = data
-
-    def pull(self, slot: int) -> None:
-        self._rack.pull(slot)
-
-    def plug(self, slot: int, module: str | None) -> None:
-        self._rack.plug(slot, module)
-
-    def disconnect(self) -> None:
-        for subslot in self._rack:
-            subslot.outputs._update(None)
-        self._application.state_changed(State.WAITING)
-
-
-class _RigDevice(Device):
-    @staticmethod
-    def _create_engine(name: str, rack: Rack, application: Application, options: Options) -> Engine:
-        return _NoNetwork(name, rack, application, options)
-
-
 class Rig:
     """`settings` and `serial` are the tables of a device file; see docs/backends.md.
 
@@ -167,8 +92,8 @@ class Rig:
         self.sent: list[Sent] = []
         self.events: list[Event] = []
         self.far_side = far_side
-        self.device: Device = _RigDevice(model, "rig0")
-        self.device._program.thread = self._callbacks = _Inline()
+        self.device: Device = OfflineDevice(model, "rig0")
+        self.device._program.thread = self._callbacks = InlineCallbacks()
         self.device._program.state_changed(State.WAITING)
         self.device.on_event(self.events.append)
         self._tolerant = tolerant
@@ -204,7 +129,7 @@ class Rig:
     @property
     def alarms(self) -> list[tuple[int, int, bytes]]:
         """The slot, USI and data of each process alarm."""
-        assert isinstance(self.device._engine, _NoNetwork)
+        assert isinstance(self.device._engine, NoNetwork)
         return self.device._engine.alarms
 
     @property
