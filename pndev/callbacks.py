@@ -16,6 +16,8 @@ log = logging.getLogger("pndev")
 
 def adapt(callback: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Make a coroutine function run on the event loop that registers it; it returns a Future."""
+    if not callable(callback):
+        raise TypeError(f"a callback is a function, not {callback!r}")
     if not inspect.iscoroutinefunction(callback):
         return callback
     import asyncio

@@ -17,8 +17,8 @@ from pndev.faults import Faults
 from pndev.faults.rack import BenchRack
 from pndev.gsdml import read_gsdml
 from pndev.model.application import Connection, EthernetPort, Event, State
-from pndev.model.description import Identity, Model
-from pndev.model.diagnosis import Diagnosis, check_alarm_data
+from pndev.model.description import Identity, Model, is_handler_index
+from pndev.model.diagnosis import Diagnosis, check_alarm_data, check_diagnosis
 from pndev.model.slots import SlotKey, Slots
 from pndev.net.namespace import Interface
 from pndev.program import Program
@@ -46,6 +46,17 @@ def with_ids(model: Model, vendor_id: int | None, device_id: int | None) -> Mode
     return replace(model, identity=identity)
 
 
+def _model_of(given: object) -> Model:
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, str) and not given.lower().endswith((".toml", ".xml", ".zip")):
+        return plugins.load_model(given)
+    raise ConfigError(
+        f"{given!r} is neither a Model nor a model's name; "
+        "for a file, use Device.from_file or Device.from_gsdml"
+    )
+
+
 class Device:
     """A PROFINET IO device. Its methods may be called from any thread; see docs/api.md."""
 
@@ -67,13 +78,16 @@ class Device:
         engine: str = "native",
         timing: str = "auto",
     ) -> None:
-        found = plugins.load_model(model) if isinstance(model, str) else model
-        self.model = with_ids(found, vendor_id, device_id)
+        self.model = with_ids(_model_of(model), vendor_id, device_id)
         self.lamps: dict[str, str] = {}
         self.serial: SerialSide | None = None
         check_station_name(name or "")
         check_station_name(self.model.factory_name)
-        given = [interface] if isinstance(interface, str | Interface) else list(interface)
+        if not isinstance(snmp, Snmp | None):
+            raise ConfigError(f"snmp is {snmp!r}; give Snmp(), or None for off")
+        given = [interface] if isinstance(interface, str | Interface) else list(interface or ())
+        if len(set(given)) < len(given):
+            raise ConfigError("an interface is given twice; each port needs its own")
         if not 1 <= len(given) <= self.model.ports:
             raise ConfigError(
                 f"{self.model.name} has {self.model.ports} port(s): give one interface for each "
@@ -180,6 +194,9 @@ class Device:
 
         await asyncio.to_thread(self.stop)
 
+    def __repr__(self) -> str:
+        return f"<Device {self.name!r}, {self.model.name}: {self.state.value}>"
+
     @property
     def state(self) -> State:
         return self._program.state
@@ -281,19 +298,28 @@ class Device:
 
         A handler may raise RecordError, be async, or return a Future to answer late.
         """
-        self._program.handlers[False, index] = adapt(handler)
-        return handler
+        return self._handle(False, index, handler)
 
     def on_write(self, handler: Callback, index: int | None = None) -> Callback:
         """Take writes of a record, or of all; `handler(request)` is as for on_read."""
-        self._program.handlers[True, index] = adapt(handler)
+        return self._handle(True, index, handler)
+
+    def _handle(self, is_write: bool, index: int | None, handler: Callback) -> Callback:
+        if index is not None and not is_handler_index(index):
+            raise ConfigError(
+                f"record 0x{index:04X} is not the model's to answer; "
+                "use an index from 0 to 0x7FFF, or 0xB000 to 0xBFFF"
+            )
+        self._program.handlers[is_write, index] = adapt(handler)
         return handler
 
     def add_diagnosis(self, slot: SlotKey, diagnosis: Diagnosis) -> None:
         """Raise a diagnosis. It stands, over reconnections too, until it is removed."""
+        check_diagnosis(diagnosis)
         self._engine.set_diagnosis(self.slots[slot], diagnosis, present=True)
 
     def remove_diagnosis(self, slot: SlotKey, diagnosis: Diagnosis) -> None:
+        check_diagnosis(diagnosis)
         self._engine.set_diagnosis(self.slots[slot], diagnosis, present=False)
 
     def process_alarm(self, slot: SlotKey, data: bytes = b"", usi: int = 1) -> Future[None]:

@@ -1,5 +1,6 @@
 """The `pndev` command. Exit codes: 0 done, 1 failed, 2 wrong usage."""
 
+import errno
 import importlib
 import io
 import logging
@@ -9,9 +10,11 @@ from typing import Any
 import click
 
 from pndev.errors import ConfigError, PndevError
+from pndev.model.spelling import printable
 
 # Each is a module here with a `command`, imported only when it is used.
 _COMMANDS = ("demo", "run", "gsdml", "check", "export", "list", "scan", "assign", "plc", "doctor")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 class _WrongUsage(click.ClickException):
@@ -35,13 +38,20 @@ class _Commands(click.Group):
             raise _WrongUsage(str(error)) from None
         except PndevError as error:
             raise click.ClickException(str(error)) from None
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            sys.stdout = io.StringIO()  # else Python tries the write again as it exits
+            raise click.ClickException(f"{error.strerror}; make room and try again") from None
 
 
 class _LogFormat(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         time = f"{self.formatTime(record, '%H:%M:%S')}.{int(record.msecs):03}"
-        return f"{time} {level}{super().format(record)}"
+        lines = super().format(record).split("\n")
+        # Indented, so that a PLC's name cannot pass for a line of the log.
+        return f"{time} {level}" + "\n  ".join(map(printable, lines))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

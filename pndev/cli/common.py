@@ -1,36 +1,16 @@
 """Options and helpers that several commands share."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
 from pndev.engine import ENGINES
 from pndev.errors import ConfigError
-from pndev.model.slots import SlotKey
-from pndev.sources import is_gsdml as is_gsdml
-from pndev.sources import load_file as load_file
-from pndev.sources import load_source as load_source
-
-if TYPE_CHECKING:
-    pass
-
-
-def number(text: str) -> int:
-    """Decimal, with leading zeros too, or hexadecimal after 0x."""
-    text = text.strip()
-    try:
-        return int(text, 16 if text.lower().startswith("0x") else 10)
-    except ValueError:
-        raise ConfigError(f"{text!r} is not a number; write it like 42 or 0x2A") from None
-
-
-def slot_key(text: str) -> SlotKey:
-    """SLOT or SLOT.SUBSLOT."""
-    slot, dot, subslot = text.partition(".")
-    return (number(slot), number(subslot)) if dot else number(slot)
+from pndev.model.spelling import whole_number
 
 
 def assignments(texts: Iterable[str], form: str) -> list[tuple[str, str]]:
@@ -45,14 +25,26 @@ interface_option = click.option(
     "-i", "--interface", required=True, metavar="IFACE", help="The Ethernet interface."
 )
 vendor_id_option = click.option(
-    "--vendor-id", type=number, metavar="N", help="Use this vendor id, such as 0x002A."
+    "--vendor-id", type=whole_number, metavar="N", help="Use this vendor id, such as 0x002A."
 )
-device_id_option = click.option("--device-id", type=number, metavar="N", help="Use this device id.")
+device_id_option = click.option(
+    "--device-id", type=whole_number, metavar="N", help="Use this device id."
+)
 no_snmp_option = click.option("--no-snmp", is_flag=True, help="Do without SNMP.")
 engine_option = click.option(
     "--engine", type=click.Choice(ENGINES), help="What speaks PROFINET.  [default: native]"
 )
-SECONDS = click.FloatRange(0, 10**9, min_open=True)
+
+
+class _Span(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        span = super().convert(value, param, ctx)
+        if math.isnan(span):  # which passes any check of a range
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return span
+
+
+SPAN = _Span(0, 10**9, min_open=True)
 
 
 def stop_event() -> threading.Event:

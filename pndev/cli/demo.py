@@ -14,7 +14,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from pndev import Device, Model, Module, PndevError
+from pndev import Device, Model, Module, PndevError, sources
 from pndev.cli import common, watch
 from pndev.controller import Controller, Link, Project
 from pndev.controller.jitter import Jitter, intervals
@@ -36,7 +36,7 @@ _STATISTICS_COLUMNS = 6
 
 @click.command("demo")
 @click.argument("source", default="loopback")
-@click.option("--seconds", type=common.SECONDS, default=10, show_default=True)
+@click.option("--seconds", type=common.SPAN, default=10, show_default=True)
 @common.engine_option
 def command(source: str, seconds: float, engine: str | None) -> None:
     """Run a device and a PLC on a private network. Needs no root and no hardware."""
@@ -44,7 +44,7 @@ def command(source: str, seconds: float, engine: str | None) -> None:
         # First, while the process still has one thread.
         plc_side, device_side = stack.enter_context(PrivateNetwork()).cable()
         file, demo = _load(source)
-        model = file.model if file else common.load_source(source)
+        model = file.model if file else sources.load_source(source)
         engine = engine or (file.top.engine if file else "native")
         served = capabilities(engine).fit(model)
         slots = (file and file.top.slots) or (demo and demo.project) or _pick_modules(served)
@@ -71,7 +71,7 @@ def command(source: str, seconds: float, engine: str | None) -> None:
 
 def _load(source: str) -> "tuple[DeviceFile | None, Demo | None]":
     """The device file to run, always on a pty: the demo's outputs must reach no real equipment."""
-    if (file := common.load_file(source)) is None:
+    if (file := sources.load_file(source)) is None:
         return None, None
     demo: Demo | None = getattr(file.model, "demo", None)
     if file.path is None:

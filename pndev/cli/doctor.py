@@ -21,7 +21,7 @@ _TOPIC = "PLCs"
 @click.command("doctor")
 @common.interface_option
 @click.option("--name", help="The name that you give the device, to compare with the PLCs'.")
-@click.option("--seconds", type=common.SECONDS, default=6, show_default=True, help="To listen.")
+@click.option("--seconds", type=common.SPAN, default=6, show_default=True, help="To listen.")
 def command(interface: str, name: str | None, seconds: float) -> None:
     """Find out why a PLC does not see this PC. Sends nothing, and changes nothing."""
     with links.open_netlink() as netlink:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from pndev import sources
 from pndev.cli import common
 from pndev.device import with_ids
 from pndev.errors import ConfigError
@@ -32,12 +33,12 @@ def command(
     engine: str | None,
 ) -> None:
     """Write the GSDML file to import into the PLC's engineering tool."""
-    if common.is_gsdml(source):
+    if sources.is_gsdml(source):
         raise ConfigError(f"{source} is a GSDML file already; import it as it is")
-    file = common.load_file(source)
+    file = sources.load_file(source)
     if file and file.top.gsdml:
         raise ConfigError(f"{source} plays {file.top.gsdml}; import that file as it is")
-    model = with_ids(file.model if file else common.load_source(source), vendor_id, device_id)
+    model = with_ids(file.model if file else sources.load_source(source), vendor_id, device_id)
     if profibus:
         from pndev.profibus import gsd
 

@@ -8,6 +8,7 @@ from pndev.cli import common
 from pndev.controller import Controller, Link, Part, Project, Refused
 from pndev.gsdml.read import load
 from pndev.model.slots import SlotKey
+from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import TEXT, Field, Layout
 from pndev.net.namespace import Interface
 from pndev.wire import alarm
@@ -26,8 +27,8 @@ _POLL = 0.1
 @click.option("--slot", "slots", multiple=True, metavar="SLOT=MODULE", help="Plug a module.")
 @click.option("--set", "sets", multiple=True, metavar="SLOT[:NAME]=VALUE", help="Set outputs.")
 @click.option("--read", "reads", multiple=True, metavar="SLOT:INDEX", help="Read a record.")
-@click.option("--cycle", type=float, default=8, metavar="MS", show_default=True)
-@click.option("--seconds", type=common.SECONDS, help="Stop after this long, not at Ctrl-C.")
+@click.option("--cycle", type=common.SPAN, default=8, metavar="MS", show_default=True)
+@click.option("--seconds", type=common.SPAN, help="Stop after this long, not at Ctrl-C.")
 def command(
     gsdml: str,
     interface: str,
@@ -48,7 +49,7 @@ def command(
     """
     point = load(gsdml).access_point(access_point)
     pairs = common.assignments(slots, "SLOT=MODULE")
-    placed = point.project({common.slot_key(key): module or None for key, module in pairs})
+    placed = point.project({slot_key(key): module or None for key, module in pairs})
     project = Project(
         point.model.identity,
         tuple(Part(one.slot, one.module, one.submodule) for one in placed),
@@ -90,9 +91,9 @@ def _place(slot: int, subslot: int) -> str:
 
 def _record(text: str) -> tuple[SlotKey, int]:
     place, colon, index = text.partition(":")
-    if not colon or not 0 <= common.number(index) <= 0xFFFF:
+    if not colon or not 0 <= whole_number(index) <= 0xFFFF:
         raise ConfigError(f"{text!r} needs the form SLOT:INDEX, such as 0:0xAFF0")
-    return common.slot_key(place), common.number(index)
+    return slot_key(place), whole_number(index)
 
 
 def _read(link: Link, key: SlotKey, index: int) -> bool:
@@ -107,7 +108,7 @@ def _read(link: Link, key: SlotKey, index: int) -> bool:
 
 def _set(link: Link, place: str, text: str) -> None:
     slot, _, name = place.partition(":")
-    key = common.slot_key(slot)
+    key = slot_key(slot)
     layout = link.part(key).submodule.output_layout
     try:
         if not name:
@@ -125,7 +126,7 @@ def _parse(field: Field, layout: Layout, text: str) -> Any:
     if isinstance(example, bool):
         return {"true": True, "false": False, "1": True, "0": False}.get(text.lower(), text)
     if isinstance(example, int):
-        return common.number(text)
+        return whole_number(text)
     if isinstance(example, float):
         return float(text)
     return text if field.value.type == TEXT else bytes.fromhex(text)

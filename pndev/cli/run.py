@@ -92,7 +92,7 @@ def command(
     if verbose:
         log.setLevel(logging.DEBUG)
     is_list = sources.is_plant_file(source)
-    file = None if is_list else common.load_file(source, serial)
+    file = None if is_list else sources.load_file(source, serial)
     on_profibus = bool(profibus or (file and file.top.profibus.port and not interfaces))
     if address is not None and not on_profibus:
         raise ConfigError("--address is for --profibus; on PROFINET use --name or --ip")
@@ -124,7 +124,7 @@ def command(
         running = file.device(interfaces, **options)
         watch.obey_signals(running, file)
     else:
-        running = Device(common.load_source(source), interfaces, **options)
+        running = Device(sources.load_source(source), interfaces, **options)
     devices = list(running) if isinstance(running, Plant) else [running]
     for device in devices if trace else ():
         watch.trace(device)

@@ -27,7 +27,7 @@ def _row(found: Found) -> dict[str, object]:
 
 @click.command("scan")
 @common.interface_option
-@click.option("--seconds", type=common.SECONDS, default=2, show_default=True)
+@click.option("--seconds", type=common.SPAN, default=2, show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list.")
 def command(interface: str, seconds: float, as_json: bool) -> None:
     """List the PROFINET stations on a network."""

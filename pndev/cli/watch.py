@@ -99,5 +99,5 @@ def show_buffers(device: Device, shown: dict[str, bytes]) -> None:
             data = device.serial.data.inputs.rstrip(b"\0")
         if data and data != shown.get(name):
             shown[name] = data
-            rows = (f"\n{at:6}  {data[at : at + 16].hex(' ')}" for at in range(0, len(data), 16))
+            rows = (f"\n{at:4}  {data[at : at + 16].hex(' ')}" for at in range(0, len(data), 16))
             log.info("%s%s:%s", prefix(device), name, "".join(rows))

@@ -15,11 +15,13 @@ from pndev.errors import ConfigError, PndevError, RecordError
 from pndev.faults.fault import Fault
 from pndev.faults.rack import BenchRack
 from pndev.model.diagnosis import (
+    SHORT_CIRCUIT,
     WHOLE_SUBMODULE,
+    WIRE_BREAK,
     ChannelDiagnosis,
     Diagnosis,
-    ManufacturerDiagnosis,
     check_alarm_data,
+    check_diagnosis,
 )
 from pndev.model.image import Subslot
 from pndev.model.slots import SlotKey, Slots
@@ -30,7 +32,6 @@ MAX_ACTIVE = 1024
 MAX_DELAY = 300.0
 _MAX_DURATION = 86_400.0
 _MAX_COUNT = 2**31 - 1
-_SHORT_CIRCUIT, _WIRE_BREAK = 1, 6
 _ANOTHER_IDENT = 0x40000000
 _MODULE_FAULTS = ("pulled_module", "wrong_module")
 
@@ -68,16 +69,13 @@ class Faults:
                 stack.enter_context(fault)
 
     def wire_break(self, slot: SlotKey, channel: int = WHOLE_SUBMODULE) -> Fault:
-        return self._diagnose("wire_break", slot, ChannelDiagnosis(_WIRE_BREAK, channel))
+        return self._diagnose("wire_break", slot, ChannelDiagnosis(WIRE_BREAK, channel))
 
     def short_circuit(self, slot: SlotKey, channel: int = WHOLE_SUBMODULE) -> Fault:
-        return self._diagnose("short_circuit", slot, ChannelDiagnosis(_SHORT_CIRCUIT, channel))
+        return self._diagnose("short_circuit", slot, ChannelDiagnosis(SHORT_CIRCUIT, channel))
 
     def diagnosis(self, slot: SlotKey, diagnosis: Diagnosis) -> Fault:
-        if not isinstance(diagnosis, ChannelDiagnosis | ManufacturerDiagnosis):
-            raise ConfigError(
-                f"give a ChannelDiagnosis or a ManufacturerDiagnosis, not {diagnosis!r}"
-            )
+        check_diagnosis(diagnosis)
         return self._diagnose("diagnosis", slot, diagnosis)
 
     def _diagnose(self, kind: str, slot: SlotKey, item: Diagnosis) -> Fault:

@@ -1,5 +1,6 @@
 """What the PLC sees, described once: the GSDML, the checks on Connect and the names use it."""
 
+import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -22,6 +23,7 @@ INTERFACE_SUBSLOT = 0x8000
 MAX_FRAME_DATA = 1440
 MAX_RECORD_SIZE = 32768
 LAST_USER_INDEX = 0x7FFF
+PROFILE_INDICES = range(0xB000, 0xC000)
 SHORTEST_CYCLE_US = 250
 MAX_CONTROLLERS = 4
 _SHOWN_UNSUPPORTED = 8
@@ -30,6 +32,17 @@ _SHOWN_UNSUPPORTED = 8
 def _check_range(what: str, number: int, low: int, high: int) -> None:
     if not isinstance(number, int) or not low <= number <= high:
         raise ConfigError(f"{what} is {number!r}; use {low} to {high} (0x{high:X})")
+
+
+def _check_list(what: str, items: object, kind: type) -> None:
+    # A generator would be empty when it is read a second time.
+    if not isinstance(items, Sequence) or not all(isinstance(item, kind) for item in items):
+        raise ConfigError(f"{what} must be a list of {kind.__name__}, not {reprlib.repr(items)}")
+
+
+def is_handler_index(index: int) -> bool:
+    """Whether a record there belongs to the model and not to the stack."""
+    return 0 <= index <= LAST_USER_INDEX or index in PROFILE_INDICES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +61,9 @@ class Identity:
     def __post_init__(self) -> None:
         for name in ("vendor_id", "device_id", "hardware_revision", "instance"):
             _check_range(name, getattr(self, name), 0, 0xFFFF)
+        _check_list("software_revision", self.software_revision, int)
+        if len(self.software_revision) != 3:
+            raise ConfigError("software_revision has three parts, such as (1, 0, 0)")
         for part in self.software_revision:
             _check_range("a part of software_revision", part, 0, 0xFF)
 
@@ -70,6 +86,9 @@ class Record:
 
     def __post_init__(self) -> None:
         _check_range(f"the index of record {self.name!r}", self.index, 0, 0xFFFF)
+        if not isinstance(self.default, bytes):
+            raise ConfigError(f"the default of record {self.name!r} must be bytes")
+        _check_list(f"the parameters of record {self.name!r}", self.parameters, Parameter)
         _check_range(f"the length of record {self.name!r}", len(self.default), 1, MAX_RECORD_SIZE)
         for one in self.parameters:
             if one.offset is None or one.span.stop > 8 * len(self.default):
@@ -128,6 +147,9 @@ class Submodule:
     def __post_init__(self) -> None:
         _check_range(f"the ident of submodule {self.name!r}", self.ident, 0, 0xFFFFFFFF)
         _check_range(f"the subslot of submodule {self.name!r}", self.subslot, 1, 0x9FFF)
+        _check_range(f"the api of submodule {self.name!r}", self.api, 0, 0xFFFFFFFF)
+        for name, kind in (("inputs", Value), ("outputs", Value), ("records", Record)):
+            _check_list(f"the {name} of submodule {self.name!r}", getattr(self, name), kind)
         for layout in (self.input_layout, self.output_layout):
             _check_range(f"the data length of {self.name!r}", layout.size, 0, MAX_FRAME_DATA - 1)
         names = Counter(one.name for record in self.records for one in record.parameters)
@@ -164,8 +186,15 @@ class Module:
 
     def __post_init__(self) -> None:
         _check_range(f"the ident of module {self.name!r}", self.ident, 0, 0xFFFFFFFF)
-        if not self.submodules or not self.slots:
+        _check_list(f"the submodules of module {self.name!r}", self.submodules, Submodule)
+        slots = self.slots
+        if isinstance(slots, range) and slots:
+            slots = (slots[0], slots[-1])
+        _check_list(f"the slots of module {self.name!r}", slots, int)
+        if not self.submodules or not slots:
             raise ConfigError(f"module {self.name!r} needs at least one submodule and one slot")
+        for slot in (min(slots), max(slots)):
+            _check_range(f"a slot of module {self.name!r}", slot, 0, 0xFFFF)
 
 
 @dataclass(frozen=True)
@@ -212,6 +241,10 @@ class Model:
     _file: "Path | None" = field(default=None, compare=False, repr=False)  # the vendor's GSDML
 
     def __post_init__(self) -> None:
+        _check_list("modules", self.modules, Module)
+        _check_list("access_points", self.access_points, Module)
+        _check_range("max_inputs", self.max_inputs, 0, MAX_FRAME_DATA)
+        _check_range("max_outputs", self.max_outputs, 0, MAX_FRAME_DATA)
         _check_range("ports", self.ports, 1, 0xFF)
         _check_range("max_controllers", self.max_controllers, 1, MAX_CONTROLLERS)
         _check_range("min_cycle_us", self.min_cycle_us, SHORTEST_CYCLE_US, 512_000)

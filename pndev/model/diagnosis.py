@@ -9,6 +9,17 @@ WHOLE_SUBMODULE = 0x8000
 LAST_MANUFACTURER_USI = 0x7FFF
 # Every PLC takes alarms of 200 bytes, and the headers need the rest.
 MAX_ALARM_DATA = 172
+SHORT_CIRCUIT, WIRE_BREAK = 1, 6
+STANDARD_ERRORS = {
+    SHORT_CIRCUIT: "short circuit",
+    2: "undervoltage",
+    3: "overvoltage",
+    4: "overload",
+    5: "overtemperature",
+    WIRE_BREAK: "wire break",
+    7: "upper limit exceeded",
+    8: "lower limit exceeded",
+}
 
 
 class Severity(IntEnum):
@@ -45,6 +56,8 @@ class ChannelDiagnosis:
         for name, limit in limits.items():
             if not 0 <= (getattr(self, name) or 0) <= limit:
                 raise ConfigError(f"a diagnosis's {name} is 0 to 0x{limit:X}")
+        if not isinstance(self.severity, Severity):
+            raise ConfigError(f"a diagnosis's severity is a Severity, not {self.severity!r}")
         if self.qualifier is not None and self.qualifier not in (1 << n for n in range(3, 32)):
             raise ConfigError("a diagnosis's qualifier is one bit, from 1 << 3 to 1 << 31")
 
@@ -91,3 +104,8 @@ class ManufacturerDiagnosis:
 
 
 Diagnosis = ChannelDiagnosis | ManufacturerDiagnosis
+
+
+def check_diagnosis(diagnosis: object) -> None:
+    if not isinstance(diagnosis, Diagnosis):
+        raise ConfigError(f"give a ChannelDiagnosis or a ManufacturerDiagnosis, not {diagnosis!r}")

@@ -59,6 +59,11 @@ class _Image:
     def __getitem__(self, name: str) -> Any:
         return self._layout[name].decode(self._sample.data)
 
+    def __repr__(self) -> str:
+        data, valid = self._sample
+        values = {name: self._layout[name].decode(data) for name in self}
+        return f"<{type(self).__name__} of {self._place}{'' if valid else ', not valid'}: {values}>"
+
     def history(self, name: str | None = None, since: Moment = 0.0) -> list[Change]:
         """The changes of a value on the wire, oldest first; with no name, those of the bytes."""
         start = _seconds(since)

@@ -237,6 +237,8 @@ class Rack:
             self._batch.add(subslot)
 
     def _modules_for(self, slot: int, name: str) -> list[Module]:
+        if not isinstance(slot, int):
+            raise ConfigError(f"a slot is a number, not {slot!r}")
         named = self.model._modules_named(name)
         if fitting := [module for module in named if slot in module.slots]:
             return fitting

@@ -2,7 +2,7 @@
 
 import difflib
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,7 @@ class Value:
     name: str
     type: str = "Unsigned8"
     length: int = 0
-    bits: tuple[str, ...] = ()
+    bits: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.type in _NUMBERS:
@@ -49,6 +49,9 @@ class Value:
                 f"value {self.name!r}: give {self.type!r} a length, or use one of "
                 + ", ".join(_NUMBERS)
             )
+        if isinstance(self.bits, str):
+            raise ConfigError(f"value {self.name!r}: bits is a list of names: [{self.bits!r}]")
+        object.__setattr__(self, "bits", tuple(self.bits))
         if len(self.bits) > 8 * self.length:
             raise ConfigError(f"value {self.name!r} has only {8 * self.length} bits to name")
 

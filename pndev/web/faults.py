@@ -11,6 +11,7 @@ from pndev.errors import ConfigError
 from pndev.faults import Fault
 from pndev.model.description import Model
 from pndev.model.diagnosis import ChannelDiagnosis, Diagnosis, Severity
+from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import suggest
 from pndev.web import values
 from pndev.web.journal import Json
@@ -36,7 +37,7 @@ _SEVERITIES = {severity.name.lower(): severity for severity in Severity}
 
 def _whole(key: str, given: object) -> int:
     try:
-        return values.whole_number(str(given))
+        return whole_number(str(given))
     except ValueError:
         raise ConfigError(f"{key} is {given!r}; give a whole number") from None
 
@@ -55,7 +56,7 @@ def _severity(key: str, given: object) -> Severity:
 
 
 _READERS: dict[str, Callable[[str, object], Any]] = {
-    "slot": lambda _, given: values.slot_key(given),
+    "slot": lambda _, given: slot_key(str(given)),
     "module": lambda _, given: str(given),
     "text": lambda _, given: str(given),
     "data": values.from_hex,

@@ -198,9 +198,16 @@ def _error(status: int, text: str, headers: dict[str, str] | None = None) -> web
 
 
 async def _body(request: web.Request) -> Json:
+    try:
+        return parse_body(await request.read())
+    except web.RequestPayloadError:
+        return parse_body(b"")
+
+
+def parse_body(data: bytes) -> Json:
     body: Any = None
-    with suppress(ValueError, RecursionError, web.RequestPayloadError):
-        body = json.loads(await request.read())
+    with suppress(ValueError, RecursionError):
+        body = json.loads(data)
     if not isinstance(body, dict):
         raise ConfigError("the body must be a JSON object; see docs/web.md")
     return body

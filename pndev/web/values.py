@@ -11,7 +11,7 @@ from typing import Any
 from pndev.device import Device
 from pndev.errors import ConfigError
 from pndev.model.image import Sample, Subslot
-from pndev.model.slots import SlotKey
+from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import Field, Layout
 from pndev.web.journal import Json
 
@@ -74,10 +74,6 @@ def from_hex(what: str, text: object) -> bytes:
     raise ConfigError(f'{what} takes bytes as pairs of hexadecimal digits, such as "01 ff"')
 
 
-def whole_number(text: str) -> int:
-    return int(text, 16 if "x" in text.lower() else 10)
-
-
 def _from_json(name: str, field: Field, data: bytes, given: Any) -> Any:
     kind = type(field.decode(data))
     if kind is bytes:
@@ -86,15 +82,6 @@ def _from_json(name: str, field: Field, data: bytes, given: Any) -> Any:
         with suppress(ValueError):  # the field then refuses it, and names its range
             return whole_number(given) if kind is int else float(given)
     return given
-
-
-def slot_key(place: object) -> SlotKey:
-    """SLOT or SLOT.SUBSLOT."""
-    try:
-        slot, *rest = map(whole_number, str(place).split(".", 1))
-    except ValueError:
-        raise ConfigError(f'{place!r} is no slot; write it like "3", or "3.2"') from None
-    return (slot, rest[0]) if rest else slot
 
 
 def _find_subslot(device: Device, place: str) -> Subslot:

@@ -6,22 +6,11 @@ from contextlib import suppress
 from pndev.device import Device
 from pndev.model.application import Connection, Histogram
 from pndev.model.description import Model
-from pndev.model.diagnosis import ChannelDiagnosis, Diagnosis
+from pndev.model.diagnosis import STANDARD_ERRORS, ChannelDiagnosis, Diagnosis
 from pndev.model.image import Sample, Subslot
 from pndev.protocol.diagnosis import describe
 from pndev.web import values
 from pndev.web.journal import Json
-
-_STANDARD_ERRORS = {
-    1: "short circuit",
-    2: "undervoltage",
-    3: "overvoltage",
-    4: "overload",
-    5: "overtemperature",
-    6: "wire break",
-    7: "upper limit exceeded",
-    8: "lower limit exceeded",
-}
 
 
 def summary(device: Device) -> Json:
@@ -77,7 +66,7 @@ def _parameters(subslot: Subslot) -> list[Json]:
 def _diagnosis(model: Model, diagnosis: Diagnosis) -> Json:
     level, name = diagnosis.level, model.diagnosis_text(diagnosis)
     if not name and isinstance(diagnosis, ChannelDiagnosis):
-        name = _STANDARD_ERRORS.get(diagnosis.error, "")
+        name = STANDARD_ERRORS.get(diagnosis.error, "")
     return {
         "text": describe(diagnosis) + (f" ({name})" if name else ""),
         "severity": "advice" if level is None else level.name.lower(),

@@ -164,7 +164,7 @@ def test_types_that_gsdml_lacks_keep_their_length():
         (replace(PLANT, access_points=PLANT.modules[:1]), "needs one interface"),
         (replace(PLANT, modules=[replace(PLANT.modules[0], slots=(0,))]), "both fixed in slot 0"),
         (holding(Submodule(1, "s"), ident=0), "ident of module 'm' is 0"),
-        (holding(Submodule(1, "s"), slots=(-1,)), "slot out of range"),
+        (holding(Submodule(1, "s"), slots=(0x8000,)), "slot out of range"),
         (holding(Submodule(1, "s", subslot=0x8000)), "interface subslot"),
         (holding(Submodule(1, "s", subslot=0x8001, inputs=[Value("a")])), "port's subslot"),
         (holding(Submodule(1, "s", records=[Record(0xAFF0, "r", b"x")])), "parameter=False"),

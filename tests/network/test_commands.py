@@ -1,14 +1,17 @@
 """The command line, as a user runs it."""
 
 import json
+import logging
 import os
 import signal
 import socket
 import subprocess
+from dataclasses import replace
 
 import pytest
 
-from pndev import ChannelDiagnosis, PndevError
+from pndev import ChannelDiagnosis, Device, PndevError
+from pndev.cli import _LogFormat
 from pndev.controller import Discovery, Project
 from pndev.devices.any import MODEL
 from pndev.gsdml.write import save
@@ -77,6 +80,7 @@ def test_run_tells_the_plc_when_it_is_stopped(cable, plc, processes, how):
         ("run loopback -i pn0 --state-dir /proc/none", 1, "choose another with --state-dir"),
         ("run absent.xml -i pn0", 2, "absent.xml"),
         ("gsdml loopback -o /proc/none", 2, "/proc/none"),
+        ("scan -i pn0 --seconds nan", 2, "not a number"),
         ("assign dut -i pn0", 2, "give --name"),
         ("assign dut -i pn0 --ip 1.2.3", 2, "not an IP setting"),
     ],
@@ -96,6 +100,21 @@ def test_scan_and_assign(cable, start_device):
     pndev(cable[0], "assign", "belt", *side, "--reset", "communication")
     (row,) = json.loads(pndev(cable[0], "scan", *side, "--json", "--seconds", "1"))
     assert (row["name"], row["ip"], row["roles"]) == ("", "0.0.0.0", ["device"])
+
+
+def test_names_from_the_wire_do_not_steer_the_terminal(cable):
+    hostile = replace(MODEL.identity, product="a\x1b[2Jb")
+    with Device(replace(MODEL, identity=hostile), cable[1], persist=False):
+        assert "a?[2Jb" in pndev(cable[0], "scan", "-i", cable[0].name, "--seconds", "1")
+    record = logging.makeLogRecord({"msg": "plc\x1b[2J\n12:00:00.000 forged", "levelno": 20})
+    assert _LogFormat().format(record).endswith(" plc\\x1b[2J\n  12:00:00.000 forged")
+
+
+def test_output_to_a_full_disk_gets_a_message():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*PNDEV, "list"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1
+    assert done.stderr == "Error: No space left on device; make room and try again\n"
 
 
 def test_plc_shows_data_records_and_alarms(cable, start_device, processes, tmp_path):

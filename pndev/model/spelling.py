@@ -1,0 +1,31 @@
+"""Numbers and slots as people type them, and strangers' text as a terminal may show it."""
+
+import re
+
+from pndev.errors import ConfigError
+from pndev.model.slots import SlotKey
+
+# Room for 64 bits and some leading zeros.
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,32}|0[xX](?P<hex>[0-9a-fA-F]{1,32}))")
+_SHOWN = 40
+
+
+def whole_number(text: str) -> int:
+    """Decimal, with leading zeros too, or hexadecimal after 0x."""
+    if not (match := _NUMBER.fullmatch(text.strip())):
+        raise ConfigError(f"{text[:_SHOWN]!r} is not a number; write it like 42 or 0x2A")
+    return int(match[0], 16 if match["hex"] else 10)
+
+
+def slot_key(text: str) -> SlotKey:
+    """SLOT or SLOT.SUBSLOT."""
+    try:
+        slot, *rest = map(whole_number, text.split(".", 1))
+    except ConfigError:
+        raise ConfigError(f'{text[:_SHOWN]!r} is no slot; write it like "3", or "3.2"') from None
+    return (slot, rest[0]) if rest else slot
+
+
+def printable(text: str) -> str:
+    """With control characters escaped: a name from the wire must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,88 @@
+"""A mistake in a Python program is refused where it is made, with the way out."""
+
+from pathlib import Path
+
+import pytest
+
+from pndev import (
+    ChannelDiagnosis,
+    ConfigError,
+    Device,
+    Identity,
+    Model,
+    Module,
+    Record,
+    Submodule,
+    Value,
+    write_gsdml,
+)
+from pndev.model.spelling import printable, slot_key, whole_number
+
+IDENTITY = Identity(product="P", device_id=1)
+PART = Submodule(1, "part", inputs=[Value("level")])
+MODEL = Model("m", IDENTITY, [Module(2, "m", [PART], slots=[1], fixed=True)], ports=2)
+
+
+def device(**options):
+    return Device(MODEL, "unused", **options)
+
+
+MISTAKES = {
+    "a slot of module 'm' is 70000": lambda: Module(1, "m", [PART], slots=[1, 70000]),
+    "a slot of module 'm' is 999999999999": lambda: Module(1, "m", [PART], slots=range(10**12)),
+    "slots of module 'm' must be a list of int": lambda: Module(1, "m", [PART], slots=1),
+    "must be a list of Submodule": lambda: Module(1, "m", PART, slots=[1]),
+    "must be a list of Value": lambda: Submodule(1, "s", inputs=map(Value, "ab")),
+    "the api of submodule 's' is -1": lambda: Submodule(1, "s", api=-1),
+    "modules must be a list of Module": lambda: Model("m", IDENTITY, [PART]),
+    "max_inputs is 1441": lambda: Model("m", IDENTITY, max_inputs=1441),
+    "three parts": lambda: Identity(product="P", device_id=1, software_revision=(1, 0)),
+    "bits is a list of names": lambda: Value("status", bits="on"),
+    "must be bytes": lambda: Record(1, "limit", [0, 100]),
+    "is a Severity": lambda: ChannelDiagnosis(6, severity=7),
+    "use Device.from_file": lambda: Device(Path("gateway.toml"), "unused"),
+    "or Device.from_gsdml": lambda: Device("GSDML-V2.35-Acme.XML", "unused"),
+    "one interface for each": lambda: Device(MODEL, None),
+    "given twice": lambda: Device(MODEL, ["unused", "unused"]),
+    "None for off": lambda: device(snmp=False),
+    "a slot is a number": lambda: device(slots={"1": "m"}),
+    "give a ChannelDiagnosis": lambda: device().add_diagnosis(1, 6),
+    "0xAFF0 is not the model's": lambda: device().on_read(print, 0xAFF0),
+    "no engine named 'p-net'": lambda: write_gsdml(MODEL, "unused", engine="p-net"),
+}
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+def test_a_mistake_is_named(message):
+    with pytest.raises(ConfigError) as caught:
+        MISTAKES[message]()
+    assert message in str(caught.value)
+
+
+def test_a_callback_must_be_a_function():
+    with pytest.raises(TypeError, match="a function, not 3"):
+        device().on_read(3)
+
+
+def test_a_device_and_its_data_print_themselves():
+    mine = device(name="belt")
+    mine.slots[1].inputs["level"] = 7
+    assert repr(mine) == "<Device 'belt', m: off>"
+    assert repr(mine.slots[1].inputs) == "<Inputs of slot 1: {'level': 7}>"
+
+
+@pytest.mark.parametrize("text", ["42", "042", " 42 ", "+42", "0x2a", "0X002A"])
+def test_spellings_of_a_number(text):
+    assert whole_number(text) == 42
+    assert slot_key(f"{text}.{text}") == (42, 42)
+
+
+@pytest.mark.parametrize("text", ["", "4_2", "2A", "x2A", "4,2", "0x", "٤٢", "9" * 5000])
+def test_what_is_no_number(text):
+    with pytest.raises(ConfigError, match="like 42 or 0x2A") as caught:
+        whole_number(text)
+    assert len(str(caught.value)) < 100
+
+
+def test_control_characters_are_shown_and_not_obeyed():
+    assert printable("Füller\x1b[2J\r\x9b") == r"Füller\x1b[2J\r\x9b"
