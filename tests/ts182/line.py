@@ -23,6 +23,11 @@ def text(message):
     return b":%s%02X\r\n" % (message.hex().upper().encode(), FramerAscii.compute_LRC(message))
 
 
+def summed(message):
+    message = H(message) if isinstance(message, str) else message
+    return message + bytes([sum(message) % 256])
+
+
 def answer(request):
     """Confirms each write. Each byte of a read is 0x10 + the low byte of its address."""
     if request[1] > 4:

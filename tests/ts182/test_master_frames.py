@@ -169,6 +169,12 @@ def test_the_echo_of_a_single_write_is_not_its_reply(commands, serial):
     assert rig.inputs.data[0] == (1 << len(commands)) - 1
 
 
+def test_a_reply_counts_however_much_noise_comes_with_it():
+    rig = master(read(0), far_side=lambda request: answer(request) + bytes(4000))
+    rig.advance(0.1)
+    assert rig.backend.data.inputs[:2] == b"\x10\x10"
+
+
 def test_endless_noise_fails_the_commands_instead_of_freezing_their_data():
     rig = master(read(0), status_word=True)
     rig.connect()

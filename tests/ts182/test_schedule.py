@@ -68,6 +68,14 @@ def test_once_sends_unchanged_data_for_each_short_pulse():
     assert turns(rig, 2).count(1) == 2
 
 
+def test_once_remembers_sixteen_pulses():
+    rig = master(read(0), write(1), write_mode="once", control_word="writes", pause_ms=100)
+    rig.connect()
+    for bit in (2, 0) * 500:
+        rig.set_outputs(bytes([bit]))
+    assert turns(rig, 10).count(1) == 16
+
+
 def test_once_waits_for_data_and_is_not_repeated_for_a_new_plc_or_port():
     rig = master(write(1), write_mode="once")
     rig.connect()

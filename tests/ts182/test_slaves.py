@@ -3,7 +3,7 @@
 import pytest
 
 from pndev.testing import Rig
-from tests.ts182.line import SWAPS, H, rtu, text
+from tests.ts182.line import SWAPS, H, rtu, summed, text
 
 
 def running(backend, outputs="", serial=None, **settings):
@@ -16,10 +16,6 @@ def ask(rig, frame):
     rig.feed(frame)
     rig.advance(0.2)
     return b"".join(rig.take())
-
-
-def summed(message):
-    return H(message) + bytes([sum(H(message)) % 256])
 
 
 BOTH = pytest.mark.parametrize(("framing", "frame"), [("rtu", rtu), ("ascii", text)])
@@ -103,6 +99,40 @@ def test_modbus_slave_does_not_obey_a_request_inside_data():
     for byte in rtu(H("02 10 0000 0004 08") + rtu("01 06 0000 BAAD")):
         rig.feed(bytes([byte]))
     assert (ask(rig, b""), rig.inputs.data[:2]) == (b"", b"\0\0")
+
+
+BURIED = rtu("00 06 0000 BAAD")
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [rtu(H("02 03 08") + BURIED), H("02 10 0000 0004 08") + BURIED + H("0000")],
+    ids=["another slave's reply", "a damaged request"],
+)
+@pytest.mark.parametrize("piece", [1, 99])
+def test_modbus_slave_does_not_obey_data_that_happens_to_have_a_right_crc(frame, piece):
+    rig = running("modbus-slave")
+    for at in range(0, len(frame), piece):
+        rig.feed(frame[at : at + piece])
+    assert (ask(rig, b""), rig.inputs.data[:2]) == (b"", b"\0\0")
+
+
+def test_modbus_slave_obeys_every_request_of_a_long_burst():
+    rig = running("modbus-slave")
+    others = rtu("02 03 0000 0001") + rtu("02 03 02 0007") + rtu("02 83 02")
+    ask(rig, b"".join(others + rtu(f"00 06 {n:04X} 0707") for n in range(140)))
+    assert rig.inputs.data[:282] == b"\7" * 280 + b"\0\0"
+    assert rig.backend.counters == {"good requests": 140}
+
+
+@pytest.mark.parametrize(("noise", "pause"), [("00", 0), ("01 10 0000 007B F6 00", 0.01)])
+def test_modbus_slave_answers_behind_noise_with_no_delay(noise, pause):
+    rig = running("modbus-slave", serial={"baud": 9600})
+    rig.feed(H(noise))
+    rig.advance(pause)
+    rig.feed(rtu("01 03 0000 0001"))
+    rig.advance(1)
+    assert rig.sent[0].time == pytest.approx(pause + 35 / 9600)
 
 
 def test_modbus_slave_keeps_the_silence_before_its_reply():
@@ -193,6 +223,7 @@ def test_custom_writes_inputs_and_reads_outputs(address):
     [
         (summed("01 0000 01 0000 AABB"), 1),
         (summed("03 0000 01 0000 AABB"), 1),
+        pytest.param(summed("02 0000 01 0000" + "AA" * 100_000), 1, id="endless"),
         (H("02 0000 01 0000 AABB 00"), 2),
         (summed("02 03FF 01 0000 AABB"), 3),
         (summed("02 4000 01 0000 AABB"), 3),
@@ -281,6 +312,15 @@ def test_receive_only_reports_a_cut_frame():
     scan(rig, b"123456")
     assert (rig.inputs.data[:7], rig.backend.counters["cut frames"]) == (b"\1\x041234\0", 1)
     assert "6 bytes was cut to 4" in rig.events[-1].message
+
+
+def test_receive_only_drops_an_endless_frame_once():
+    rig = running("receive-only")
+    for _ in range(100):
+        scan(rig, bytes(4000), 0.001)
+    rig.advance(1)
+    assert rig.backend.counters == {"dropped frames": 1}
+    assert "longer than 4096 bytes" in rig.events[-1].message
 
 
 def test_receive_only_the_number_wraps():

@@ -8,6 +8,7 @@ BROADCAST = 0
 LAST_UNIT = 247
 EXCEPTION_FLAG = 0x80
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+READ_DISCRETE_INPUTS, READ_INPUT_REGISTERS = 2, 4
 COIL_ON, COIL_OFF = b"\xff\x00", b"\x00\x00"
 ASCII_START, ASCII_END = b":", b"\r\n"
 
@@ -43,9 +44,9 @@ class Function(NamedTuple):
 
 FUNCTIONS = {
     1: Function("read coils", 1, 2000),
-    2: Function("read discrete inputs", 1, 2000),
+    READ_DISCRETE_INPUTS: Function("read discrete inputs", 1, 2000),
     3: Function("read holding registers", 16, 125),
-    4: Function("read input registers", 16, 125),
+    READ_INPUT_REGISTERS: Function("read input registers", 16, 125),
     5: Function("write single coil", 1, 1, writes=True),
     6: Function("write single register", 16, 1, writes=True),
     15: Function("write multiple coils", 1, 1968, writes=True),

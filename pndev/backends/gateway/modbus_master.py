@@ -8,14 +8,11 @@ from pydantic import Field, model_validator
 
 from pndev.backends import Area
 from pndev.backends.gateway import modbus
-from pndev.backends.gateway.master import (
-    CommandSettings,
-    Master,
-    MasterSettings,
-    Query,
-)
+from pndev.backends.gateway.master import Master
+from pndev.backends.gateway.master_settings import CommandSettings, MasterSettings
 from pndev.backends.gateway.modbus import FUNCTIONS, modbus_template
 from pndev.backends.gateway.placing import BUFFER_SIZE
+from pndev.backends.gateway.replies import Query
 from pndev.backends.gateway.schedule import ControlWord
 from pndev.backends.gateway.swap import Swap, check_swap, swapped
 

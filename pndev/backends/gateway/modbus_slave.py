@@ -6,14 +6,13 @@ from pydantic import Field
 
 from pndev.backends import Area, Timer
 from pndev.backends.gateway import modbus
-from pndev.backends.gateway.master import SETTLE_TIME
 from pndev.backends.gateway.modbus import FUNCTIONS, modbus_template
 from pndev.backends.gateway.modbus_requests import AsciiRequests, RtuRequests
 from pndev.backends.gateway.slave import Slave, SlaveSettings
 from pndev.backends.gateway.swap import Swap, fits, swapped
-from pndev.backends.gateway.template import Framing
+from pndev.backends.gateway.template import SETTLE_TIME, Framing
 
-_READS_OUTPUTS = (2, 4)
+_READS_OUTPUTS = (modbus.READ_DISCRETE_INPUTS, modbus.READ_INPUT_REGISTERS)
 # The standard allows a second between the characters of an ASCII frame.
 _FORGET_TIME = 1.0
 _FIELDS = struct.Struct(">HH")
@@ -41,13 +40,13 @@ class ModbusSlave(Slave):
         self._quiet = self._reply = Timer()
         self._heard_at = self.now()
         self._line_echoes = False
-        self._echo = b""
+        self._echo = self._echoed = b""
         self._echo_until = 0.0
 
     def received(self, data: bytes) -> None:
         self._heard_at = self.now()
         self._quiet.cancel()
-        self._quiet = self.call_later(self._silence + SETTLE_TIME, self._settled)
+        self._quiet = self.call_later(self._silence, self._paused)
         self._serve(self._without_echo(data))
 
     def _without_echo(self, data: bytes) -> list[bytes]:
@@ -61,6 +60,10 @@ class ModbusSlave(Slave):
             data = self._echoed + data if self._echo else data
         self._echo = b""
         return self._requests.feed(data)
+
+    def _paused(self) -> None:
+        self._serve(self._requests.pause())
+        self._quiet = self.call_later(SETTLE_TIME, self._settled)
 
     def _settled(self) -> None:
         self._serve(self._without_echo(b"") + self._requests.settle())

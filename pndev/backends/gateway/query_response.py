@@ -5,14 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from pndev.backends import Area, Hex, Settings
-from pndev.backends.gateway.checks import Check
-from pndev.backends.gateway.master import (
-    CommandSettings,
-    Master,
-    MasterSettings,
-    Query,
-)
+from pndev.backends.gateway.checks import CHECKS, Check
+from pndev.backends.gateway.master import Master
+from pndev.backends.gateway.master_settings import CommandSettings, MasterSettings
 from pndev.backends.gateway.placing import BUFFER_SIZE
+from pndev.backends.gateway.replies import Query
 from pndev.backends.gateway.swap import Swap, check_swap, swapped
 from pndev.backends.gateway.template import Framing, Template
 
@@ -64,7 +61,7 @@ class QueryResponseSettings(MasterSettings):
     @model_validator(mode="after")
     def _fits_the_framing_and_buffers(self) -> Self:
         foreign = _FOREIGN_CHECK[self.framing]
-        allowed = ", ".join(f'"{c}"' for c in ("none", "sum", "lrc", "crc16") if c != foreign)
+        allowed = ", ".join(f'"{c}"' for c in CHECKS if c != foreign)
         for number, command in enumerate(self.commands):
             for key, frame in (("request", command.request), ("reply", command.reply)):
                 if frame and frame.check == foreign:

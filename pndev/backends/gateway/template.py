@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 from pndev.backends.gateway.checks import CHECK_SIZES, CHECKS, Check
 
 Framing = Literal["rtu", "ascii"]
+# A USB adapter hands over a frame in pieces up to 16 ms apart.
+SETTLE_TIME = 0.05
 
 
 class Found(NamedTuple):

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pndev import Device
 from pndev.backends import Demo, Port, PortError, open_port
 from pndev.backends.gateway import modbus
+from pndev.backends.gateway.modbus_master import MAX_BITS
 from pndev.backends.gateway.modbus_requests import AsciiRequests, RtuRequests
 from pndev.backends.gateway.template import Framing
 
@@ -30,7 +31,8 @@ class _ModbusDevice:
         requests = RtuRequests() if self._framing == "rtu" else AsciiRequests()
         with suppress(PortError):
             while not stop.is_set():
-                for request in requests.feed(port.receive(_POLL)):
+                data = port.receive(_POLL)
+                for request in requests.feed(data) if data else requests.pause():
                     self.requests += 1
                     reply = self._answer(request)
                     if request[0] != modbus.BROADCAST:
@@ -39,20 +41,22 @@ class _ModbusDevice:
     def _answer(self, request: bytes) -> bytes:
         unit, code, address, count = struct.unpack_from(">BBHH", request)
         function = modbus.FUNCTIONS[code]
-        places = [(unit, function.width, address + n) for n in range(min(count, 2000))]
+        registers = function.width > 1
+        places = [(unit, function.width, address + n) for n in range(min(count, MAX_BITS))]
         if function.single:
-            self._written[unit, function.width, address] = count if code == 6 else bool(count)
-        elif code == 16:
+            self._written[unit, function.width, address] = count if registers else bool(count)
+        elif function.writes and registers:
             self._written.update(zip(places, struct.unpack(f">{count}H", request[7:]), strict=True))
-        elif code == 15:
+        elif function.writes:
             bits = int.from_bytes(request[7:], "little")
             self._written.update((place, bits >> n & 1) for n, place in enumerate(places))
         if function.writes:
             return request[:6]
         seconds = int(time.monotonic() - self._started) + 1
-        known = self._written if code in (1, 3) else {}
+        read_only = code in (modbus.READ_DISCRETE_INPUTS, modbus.READ_INPUT_REGISTERS)
+        known = {} if read_only else self._written
         values = [known.get(place, seconds + place[2]) for place in places]
-        if function.width > 1:
+        if registers:
             data = b"".join((value & 0xFFFF).to_bytes(2) for value in values)
         else:
             bits = sum((value & 1) << n for n, value in enumerate(values))
