@@ -41,7 +41,7 @@ class Backend:
         self.setup()
 
     def setup(self) -> None:
-        """Called once, before the port is open: make what must outlive a lost port."""
+        """Called once, before the first start(): make what must outlive a lost port."""
 
     def start(self) -> None:
         """The port has opened, or opened again. state_changed and outputs_changed follow."""

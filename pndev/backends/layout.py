@@ -1,8 +1,7 @@
 """Who uses which bits of the two buffers."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import combinations
 from typing import Literal, NamedTuple
 
 Buffer = Literal["inputs", "outputs"]
@@ -66,10 +65,16 @@ def span_text(span: range) -> str:
     return f"bit {start}" if first == last else f"bits {start}-{last // 8}.{last % 8}"
 
 
-def overlaps(areas: Iterable[Area]) -> list[Overlap]:
-    found = []
-    for one, other in combinations(areas, 2):
-        common = range(max(one.span.start, other.span.start), min(one.span.stop, other.span.stop))
-        if one.buffer == other.buffer and common:
-            found.append(Overlap(one, other, common))
-    return found
+def overlaps(areas: Sequence[Area]) -> list[Overlap]:
+    """Each pair that shares bits, in the order of `areas`."""
+    spans, pairs = [area.span for area in areas], []
+    for buffer in BUFFERS:
+        own = [n for n, area in enumerate(areas) if area.buffer == buffer and area.bits > 0]
+        reaching: list[int] = []
+        for one in sorted(own, key=lambda n: spans[n].start):
+            reaching = [other for other in reaching if spans[other].stop > spans[one].start]
+            for other in reaching:
+                common = range(spans[one].start, min(spans[one].stop, spans[other].stop))
+                pairs.append((min(one, other), max(one, other), common))
+            reaching.append(one)
+    return [Overlap(areas[first], areas[second], common) for first, second, common in sorted(pairs)]

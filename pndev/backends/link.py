@@ -4,8 +4,6 @@ There is no thread or clock here: SerialSide brings real ones, and the test rig 
 """
 
 import logging
-import threading
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,6 +13,9 @@ from typing import TypeVar
 
 from pndev.backends.base import Backend
 from pndev.backends.buffers import Buffers
+from pndev.backends.echo import EchoFilter
+from pndev.backends.inbox import Inbox
+from pndev.backends.lamps import TrafficLamps
 from pndev.backends.ports import Port, PortError, PortUnavailable
 from pndev.backends.settings import BackendSettings, SerialSettings
 from pndev.backends.timers import Timer, Timers
@@ -22,7 +23,6 @@ from pndev.device import Device
 from pndev.errors import PndevError, RecordError
 from pndev.model.application import State
 from pndev.model.diagnosis import ChannelDiagnosis
-from pndev.model.image import Sample
 
 T = TypeVar("T")
 
@@ -30,10 +30,7 @@ T = TypeVar("T")
 PORT_LOST = ChannelDiagnosis(6)  # "line break"
 BACKEND_FAILED = ChannelDiagnosis(9)  # "error"
 RETRY_TIME = 0.5
-MAX_WAITING = 256
-_REPORTS_A_SECOND = 10
-_LAMP_TIME = 0.2
-_MAX_ECHO = 4096
+MAX_REPORTS_A_SECOND = 10
 
 log = logging.getLogger("pndev")
 
@@ -48,7 +45,7 @@ class Plan:
 
 
 class Link:
-    """Only post() and call_soon() may be called from other threads than the one that drives it."""
+    """Only `inbox` and call_soon() are for other threads than the one that drives it."""
 
     def __init__(
         self,
@@ -63,33 +60,27 @@ class Link:
         self.clock = clock
         self.data = Buffers(device.slots, device.model.inputs_valid)
         self.timers = Timers()
+        self.inbox = Inbox(device, wake)
         self.port: Port | None = None
         self.backend: Backend | None = None
         self.fault = ""
         self.taps: list[Callable[[str, bytes], object]] = []
         self._opener = opener
-        self._wake = wake
         self._own_timers = Timers()
         self._retry = Timer()
         self._running = False
         self._diagnosis: ChannelDiagnosis | None = None
         self._state = device.state
-        self._jobs: deque[Callable[[], object]] = deque()
-        self._samples: deque[Sample] = deque(maxlen=MAX_WAITING)
-        self._last_sample: Sample | None = None
-        self._sampling = threading.Lock()
-        self._echo = self._echoed = b""
-        self._lit: dict[str, float] = {}
+        self._echo = EchoFilter()
+        self._lamps = TrafficLamps(device.lamps, self._own_timers, clock)
         self._reports = (0.0, 0)
         device.on_state(self._on_state)
-        device.on_outputs(lambda _: self._sample())
+        device.on_outputs(lambda _: self.inbox.note_outputs())
 
     def begin(self) -> None:
         """Open the port. A wrong setting raises; a port that is merely absent is waited for."""
-        self._jobs.clear()
-        self._state = self.device.state
-        self._sample()
-        self._take_samples()
+        self.inbox.note_state(self.device.state)
+        self._take_inbox()
         try:
             self._open(self.plan.serial)
         except PortUnavailable as error:
@@ -103,10 +94,8 @@ class Link:
         self._own_timers.clear()
         self.backend = None
         self._clear_fault()
-        for lamp in self._lit:
-            self.device.lamps[lamp] = "off"
-        self._lit.clear()
-        self._run_jobs()
+        self._lamps.all_off()
+        self._take_inbox()
 
     def replace(self, plan: Plan) -> None:
         """Change to another plan. If its port or back end cannot be had, raise and keep the old."""
@@ -116,14 +105,14 @@ class Link:
         self._halt()
         try:
             self._change_port(old.serial, plan.serial)
-        except PndevError:
+        except Exception:
             self._restart()
             raise
         self.plan, self.backend = plan, None
         self._restart()
         if self.backend is None and self._diagnosis is BACKEND_FAILED:
             fault, self.plan = self.fault, old
-            if plan.serial != old.serial:
+            if self.port and _needs_reopening(self.port, plan.serial, old.serial):
                 self._close()
             self._restart()
             raise PndevError(fault)
@@ -134,20 +123,12 @@ class Link:
 
     def step(self, readable: bool) -> None:
         """Do what is due. Bytes go before timers: a late thread must not see a false silence."""
-        self._run_jobs()
-        self._take_samples()
+        self._take_inbox()
         if readable and self.port:
             self._guard(self._read)
         now = self.clock()
         self._guard(lambda: self.timers.fire_next(now))
         self._own_timers.fire_next(now)
-
-    def post(self, job: Callable[[], object]) -> bool:
-        if len(self._jobs) >= MAX_WAITING:
-            return False
-        self._jobs.append(job)
-        self._wake()
-        return True
 
     @property
     def open_port(self) -> Port:
@@ -158,7 +139,7 @@ class Link:
     def send(self, data: bytes) -> None:
         self.open_port.write(data)
         if self.plan.serial.echo:
-            self._echo = (self._echo + data)[-_MAX_ECHO:]
+            self._echo.expect(data)
         self._traffic("TX", data)
 
     def call_soon(self, backend: Backend, call: Callable[[], T]) -> Future[T]:
@@ -179,7 +160,7 @@ class Link:
 
         if not self._running:
             future.set_exception(down)
-        elif not self.post(run):
+        elif not self.inbox.post(run):
             future.set_exception(RecordError(RecordError.BUSY, "the back end is stuck"))
         return future
 
@@ -188,75 +169,42 @@ class Link:
         if self.clock() - since >= 1:
             since, count = self.clock(), 0
         self._reports = since, count + 1
-        if count < _REPORTS_A_SECOND:
+        if count < MAX_REPORTS_A_SECOND:
             self.device.report("serial", message, level)
-        elif count == _REPORTS_A_SECOND:
+        elif count == MAX_REPORTS_A_SECOND:
             self.device.report("serial", "more such messages in this second are left out", level)
 
     def _on_state(self, state: State) -> None:
         # Not left to the back end's thread, which may be waiting for a port to open.
         self.data._publish()
-        self._sample()
-        self.post(partial(self._take_state, state))
+        self.inbox.note_state(state)
 
-    def _take_state(self, state: State) -> None:
-        if state is not self._state:
-            self._state = state
-            self._tell(lambda backend: backend.state_changed(state))
-
-    def _sample(self) -> None:
-        # Queued, not read later, so that a back end sees a short pulse.
-        with self._sampling:
-            sample = self.device.slots.read_outputs()
-            if sample != self._last_sample:
-                self._last_sample = sample
-                self._samples.append(sample)
-                self._wake()
-
-    def _take_samples(self) -> None:
-        for _ in range(len(self._samples)):
+    def _take_inbox(self) -> None:
+        for state in self.inbox.states():
+            if state is not self._state:
+                self._state = state
+                self._tell(lambda backend: backend.state_changed(self._state))
+        for call in self.inbox.calls():
+            call()
+        for sample in self.inbox.samples():
             old = self.data.outputs, self.data.outputs_valid
-            self.data._take_outputs(self._samples.popleft())
+            self.data._take_outputs(sample)
             if old != (self.data.outputs, self.data.outputs_valid):
                 self._tell(lambda backend: backend.outputs_changed())
 
-    def _run_jobs(self) -> None:
-        for _ in range(len(self._jobs)):
-            self._jobs.popleft()()
-
     def _read(self) -> None:
-        if not (data := self.open_port.read()):
-            return
-        self._traffic("RX", data)
-        if self._echo:
-            data = self._without_echo(data)
-        if data and self._running and self.backend:
-            self.backend.received(data)
+        if data := self.open_port.read():
+            self._traffic("RX", data)
+            if (data := self._echo.remove(data)) and self._running and self.backend:
+                self.backend.received(data)
 
-    def _without_echo(self, data: bytes) -> bytes:
-        heard = self._echoed + data
-        self._echoed = b""
-        if self._echo.startswith(heard) and heard != self._echo:
-            self._echoed = heard
-            return b""
-        echo, self._echo = self._echo, b""
-        return heard.replace(echo, b"", 1)
-
-    def _traffic(self, lamp: str, data: bytes) -> None:
+    def _traffic(self, direction: str, data: bytes) -> None:
+        self._lamps.flash(direction)
         for tap in self.taps:
-            tap(lamp, data)
-        if lamp in self.device.lamps:
-            if lamp not in self._lit:
-                self.device.lamps[lamp] = "blinking green"
-                self._own_timers.add(self.clock() + _LAMP_TIME, partial(self._dim, lamp))
-            self._lit[lamp] = self.clock() + _LAMP_TIME
-
-    def _dim(self, lamp: str) -> None:
-        if self._lit[lamp] > self.clock():
-            self._own_timers.add(self._lit[lamp], partial(self._dim, lamp))
-        else:
-            del self._lit[lamp]
-            self.device.lamps[lamp] = "off"
+            try:
+                tap(direction, data)
+            except Exception as error:  # a watcher's mistake is not the back end's
+                self.report_limited(f"an on_traffic callback failed: {error!r}", logging.ERROR)
 
     def _tell(self, hook: Callable[[Backend], object]) -> None:
         if self._running and self.backend:
@@ -276,17 +224,14 @@ class Link:
         if new.port != old.port:
             previous = self.port
             self._open(new)
-            if previous:
-                previous.close()
-        elif new != old and self.port and not self.port.lasting:
+            _close_quietly(previous)
+        elif self.port and _needs_reopening(self.port, old, new):
             self._close()
             self._open(new)
 
     def _close(self) -> None:
         port, self.port = self.port, None
-        if port:
-            with suppress(Exception):
-                port.close()
+        _close_quietly(port)
 
     def _restart(self) -> None:
         def restart() -> None:
@@ -295,7 +240,7 @@ class Link:
             if self.backend is None:
                 self.data._reset(self.plan.backend.starts_valid)
                 self.backend = self.plan.backend(self)
-            self._echo = self._echoed = b""
+            self._echo = EchoFilter()
             self._running = True
             self.backend.start()
             self.backend.state_changed(self._state)
@@ -352,3 +297,13 @@ class Link:
             self.device.add_diagnosis((head.slot, head.subslot), diagnosis)
         if old and diagnosis != old:
             self.device.remove_diagnosis((head.slot, head.subslot), old)
+
+
+def _needs_reopening(port: Port, old: SerialSettings, new: SerialSettings) -> bool:
+    return new.port != old.port or (new != old and not port.lasting)
+
+
+def _close_quietly(port: Port | None) -> None:
+    if port:
+        with suppress(Exception):
+            port.close()

@@ -25,6 +25,8 @@ _PATIENCE = 10.0
 # A timer this soon after received bytes ends the silence between frames. Waking takes time, so
 # the thread wakes early for it and polls.
 _TURNAROUND, _SPIN = 0.005, 0.000_2
+# A timer may be further off than ppoll() can count.
+_LONGEST_WAIT = 3600.0
 _PR_SET_TIMERSLACK = 29
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -115,7 +117,7 @@ class SerialSide:
                 except Exception as error:
                     done.set_exception(error)
 
-        if self._link.post(change):
+        if self._link.inbox.post(change):
             with suppress(TimeoutError):
                 done.exception(_PATIENCE)
         if done.cancel():
@@ -177,7 +179,7 @@ class SerialSide:
             when = link.next_time()
             if when is not None:
                 turning = link.plan.serial.low_latency and when - heard_at < _TURNAROUND
-                wait = max(0.0, when - _SPIN * turning - time.monotonic())
+                wait = min(max(0.0, when - _SPIN * turning - time.monotonic()), _LONGEST_WAIT)
                 timeout[0], timeout[1] = divmod(math.ceil(wait * 1e9), 10**9)
             ready = _libc.ppoll(watched, 2, None if when is None else timeout, None)
             if ready < 0 or (ready == 0 and when is not None and time.monotonic() < when):

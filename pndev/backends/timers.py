@@ -2,8 +2,12 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable
 
+from pndev.errors import PndevError
+
+MAX_TIMERS = 100_000
 _TIDY_FROM = 64
 
 
@@ -29,9 +33,13 @@ class Timers:
         self._tidy_at = _TIDY_FROM
 
     def add(self, when: float, call: Callable[[], object]) -> Timer:
+        if math.isnan(when):  # it would never be due, and keep the others from their turn
+            raise ValueError("the time of a timer is not a number")
         if len(self._heap) >= self._tidy_at:
             # Long timeouts that are nearly always cancelled would pile up.
             self._heap = sorted(entry for entry in self._heap if entry[2].pending)
+            if len(self._heap) > MAX_TIMERS:
+                raise PndevError(f"over {MAX_TIMERS} timers wait; cancel those that are not needed")
             self._tidy_at = _TIDY_FROM + 2 * len(self._heap)
         timer = Timer()
         timer._call = call

@@ -135,6 +135,7 @@ def test_call_soon_answers_other_threads():
         ([b"ping", b"ping"], b"ping"),
         ([b"p", b"in", b"gpo", b"ng"], b"pong"),
         ([b"\0pingpong"], b"\0pong"),
+        ([b"\0", b"pi", b"ng", b"pong"], b"\0pong"),
         ([b"p", b"ong"], b"pong"),
     ],
 )

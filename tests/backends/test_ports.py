@@ -112,6 +112,20 @@ def test_a_tty_that_vanishes_fails_as_a_port(pty):
         open_port(pty.name)
 
 
+def fill(port):
+    """The bytes that a port takes before it says that nobody reads them."""
+    with pytest.raises(PortError, match="does not read"):
+        for taken in range(0, 100_000_000, 1000):  # noqa: B007 (returned below)
+            port.write(bytes(1000))
+    return taken
+
+
+def test_a_tty_whose_far_end_never_reads_fails_as_a_port(pty, monkeypatch):
+    monkeypatch.setattr("pndev.backends.ports.tty.WRITE_PATIENCE", 0.05)
+    with open_port(SerialSettings(port=pty.name, baud=1_000_000)) as tty:
+        assert fill(tty) < 200_000
+
+
 def test_a_tty_has_one_user(pty):
     with open_port(pty.name), pytest.raises(PortError, match="another program"):
         open_port(pty.name)
@@ -129,7 +143,13 @@ def test_a_file_is_no_port(tmp_path):
         ("sockt://127.0.0.1:1", "did you mean 'socket'"),
         ("socket://127.0.0.1", "socket://HOST:PORT"),
         ("rfc2217://127.0.0.1:x", "rfc2217://HOST:PORT"),
+        ("socket://127.0.0.1:1?logging=debug", "HOST:PORT"),
+        ("socket://127.0.0.1:1\n2", "HOST:PORT"),
+        ("socket://a..b:1", "HOST:PORT"),
+        ("socket://127.0.0.1:65536", "HOST:PORT"),
         ("COM3", "ttyUSB0"),
+        ("", "serial.port"),
+        ("pty:\0", "serial.port"),
     ],
 )
 def test_a_wrong_address_is_explained(address, message):
@@ -228,7 +248,13 @@ def test_a_socket_carries_bytes_and_notices_the_end(host, server):
         host.run(lambda: open_port(address))
 
 
-@pytest.mark.filterwarnings("ignore:set(Daemon|Name):DeprecationWarning")
+def test_a_server_that_never_reads_fails_as_a_port(host, server, monkeypatch):
+    monkeypatch.setattr("pndev.backends.ports.network.WRITE_PATIENCE", 0.2)
+    server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    with host.run(lambda: open_port(f"socket://127.0.0.1:{server.getsockname()[1]}")) as port:
+        assert fill(port) < 200_000
+
+
 def test_rfc2217_carries_settings_bytes_and_modem_lines(host, server):
     remote = pyserial.serial_for_url("loop://")  # its CTS follows its RTS
 
@@ -249,6 +275,61 @@ def test_rfc2217_carries_settings_bytes_and_modem_lines(host, server):
         for level in (False, True):
             port.set_rts(level)
             eventually(lambda level=level: port.cts == level)
+        port.set_baud(65535)  # which needs escaping
+        assert remote.baudrate == 65535
         port.write(b"bye")
         with pytest.raises(PortError, match="closed"):
             port.receive(10)
+
+
+AGREED = "FFFD2C"
+CONFIRMED = AGREED + "FFFA2C65 00004B00 FFF0  FFFA2C66 08 FFF0  FFFA2C67 01 FFF0  FFFA2C68 01 FFF0"
+
+
+@pytest.fixture
+def scripted(host, server, cleanup):
+    """Opens an RFC 2217 port whose server says this and no more; gives it and the server's end."""
+
+    def connect(said):
+        peers = []
+
+        def serve():
+            peers.append(cleanup.enter_context(server.accept()[0]))
+            peers[0].sendall(bytes.fromhex(said))
+
+        (thread := threading.Thread(target=serve)).start()
+        cleanup.callback(thread.join)
+        port = host.run(lambda: open_port(f"rfc2217://127.0.0.1:{server.getsockname()[1]}"))
+        return cleanup.enter_context(port), peers[0]
+
+    return connect
+
+
+@pytest.mark.parametrize(
+    ("said", "message"),
+    [("FFFE2C", "refuses RFC 2217"), (AGREED + "FFFA2C67 03 FFF0", "refuses this parity")],
+)
+def test_an_rfc2217_server_that_refuses_is_a_mistake_in_the_settings(scripted, said, message):
+    with pytest.raises(PortError, match=message) as caught:
+        scripted(said)
+    assert not isinstance(caught.value, PortUnavailable)
+
+
+def test_a_raw_server_under_rfc2217_is_explained(scripted, monkeypatch):
+    monkeypatch.setattr("pndev.backends.ports.network.ANSWER_PATIENCE", 0.5)
+    with pytest.raises(PortUnavailable, match="use socket://"):
+        scripted("0103")
+
+
+def test_stray_telnet_commands_cost_no_data(scripted):
+    port, _ = scripted("99" + CONFIRMED + "61 FFF0 FFF1 62 FFFA FFF0 FFFA2C6B FFF0 FFFB63 FFFF 63")
+    assert gather(port, 4) == b"ab\xffc"
+
+
+def test_an_rfc2217_server_that_floods_is_held_back_by_tcp(scripted):
+    port, peer = scripted(CONFIRMED)
+    peer.settimeout(0.2)
+    with pytest.raises(TimeoutError):
+        for _ in range(1000):
+            peer.sendall(b"7" * 100_000)
+    assert 0 < len(port.read()) <= 4096

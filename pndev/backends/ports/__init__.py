@@ -2,8 +2,11 @@
 
 import re
 import select
+import termios
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 from pndev import plugins
@@ -13,6 +16,7 @@ from pndev.errors import ConfigError, PndevError
 PORTS = "pndev.ports"
 READ_SIZE = 4096
 WRITE_PATIENCE = 2.0
+FAILURES = (OSError, termios.error, ValueError)
 
 
 class PortError(PndevError):
@@ -84,6 +88,19 @@ class Port(ABC):
 
     def __str__(self) -> str:
         return self.name
+
+
+@contextmanager
+def failing_as_port(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FAILURES as error:
+        reason = getattr(error, "strerror", None) or error
+        raise PortError(f"the port {name} has failed: {reason}") from None
+
+
+def stalled(name: str) -> PortError:
+    return PortError(f"the port {name} takes no more bytes; its far end does not read")
 
 
 def wait_for(fd: int, event: int, timeout: float) -> int:

@@ -1,32 +1,35 @@
 """Serial ports behind a device server: plain TCP, and RFC 2217 with its rates and modem lines."""
 
+import copy
+import re
 import select
 import socket
-import threading
+import time
 from contextlib import suppress
-from typing import Any
-from urllib.parse import urlsplit
-
-from serial import SerialException, rfc2217
 
 from pndev.backends.ports import (
     READ_SIZE,
     WRITE_PATIENCE,
     Port,
-    PortError,
     PortUnavailable,
+    failing_as_port,
+    stalled,
     wait_for,
 )
-from pndev.backends.ports.tty import failing_as_port, line_options
+from pndev.backends.ports.telnet import Session, escaped
 from pndev.backends.settings import SerialSettings
 from pndev.errors import ConfigError
 
-_CONNECT_PATIENCE = 3.0
-# Closing does not always wake a reader inside pyserial.
-_PUMP_TIMEOUT = 0.5
-# A server that loses power sends no reset. These find that out in about five seconds.
+# Not urlsplit(), which passes over line ends, users, paths and queries without a word.
+_URL = re.compile(r"[^:]+://(?:(?P<name>[\w.-]+)|\[(?P<ipv6>[\w.:%-]+)\]):(?P<port>[0-9]{1,5})/?")
+_LAST_PORT = 65535
+ANSWER_PATIENCE = 3.0
+# Left alone, the kernel would hoard megabytes of old frames for a server that does not read.
+SEND_BUFFER = 16384
 _TCP_OPTIONS = (
     (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1),
+    (socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER),
+    # A server that loses power sends no reset. These find that out in about five seconds.
     (socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1),
     (socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 2),
     (socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, 1),
@@ -34,115 +37,118 @@ _TCP_OPTIONS = (
 )
 
 
-def _address(url: str) -> tuple[str, int]:
-    with suppress(ValueError):
-        parts = urlsplit(url)
-        if parts.hostname and parts.port:
-            return parts.hostname, parts.port
+def address_of(url: str) -> tuple[str, int]:
+    if (found := _URL.fullmatch(url)) and 0 < int(found["port"]) <= _LAST_PORT:
+        host = found["name"] or found["ipv6"]
+        with suppress(UnicodeError):  # an empty or overlong label
+            host.encode("idna")
+            return host, int(found["port"])
     raise ConfigError(f"{url!r} is not an address; write {url.partition(':')[0]}://HOST:PORT")
 
 
-class _NetworkPort(Port):
-    _socket: socket.socket
+class SocketPort(Port):
+    """`socket://HOST:PORT`. The line's settings are made in the server."""
 
     @classmethod
     def check(cls, serial: SerialSettings) -> None:
-        _address(serial.port)
+        address_of(serial.port)
         if serial.rs485 != "off":
             raise ConfigError('the device server controls the direction; set rs485 = "off"')
 
-    def _unreachable(self, error: Exception) -> PortUnavailable:
-        return PortUnavailable(
-            f"cannot reach {self.name} ({getattr(error, 'strerror', None) or error}); "
-            "check the address and the server"
-        )
+    def __init__(self, serial: SerialSettings) -> None:
+        super().__init__(serial)
+        try:
+            self._socket = socket.create_connection(address_of(serial.port), ANSWER_PATIENCE)
+        except OSError as error:
+            raise PortUnavailable(
+                f"cannot reach {self.name} ({error.strerror or error}); "
+                "check the address and the server"
+            ) from None
+        self._socket.settimeout(WRITE_PATIENCE)
+        for option in _TCP_OPTIONS:
+            self._socket.setsockopt(*option)
 
     def fileno(self) -> int:
         return self._socket.fileno()
 
     def read(self) -> bytes:
+        return self._receive(READ_SIZE)
+
+    def _receive(self, most: int, patience: float = 0.0, flags: int = 0) -> bytes:
         with failing_as_port(self.name):
-            if not wait_for(self.fileno(), select.POLLIN, 0):
+            if not wait_for(self.fileno(), select.POLLIN, patience):
                 return b""
-            if data := self._socket.recv(READ_SIZE):
+            if data := self._socket.recv(most, flags):
                 return data
-        raise PortError(f"the server of {self.name} has closed the connection")
-
-
-class SocketPort(_NetworkPort):
-    """`socket://HOST:PORT`. The line's settings are made in the server."""
-
-    def __init__(self, serial: SerialSettings) -> None:
-        super().__init__(serial)
-        try:
-            self._socket = socket.create_connection(_address(serial.port), _CONNECT_PATIENCE)
-        except (OSError, UnicodeError) as error:
-            raise self._unreachable(error) from None
-        self._socket.settimeout(WRITE_PATIENCE)
-        for option in _TCP_OPTIONS:
-            self._socket.setsockopt(*option)
+        raise PortUnavailable(f"the server of {self.name} has closed the connection")
 
     def write(self, data: bytes) -> None:
         with failing_as_port(self.name):
-            self._socket.sendall(data)
+            try:
+                self._socket.sendall(data)
+            except TimeoutError:
+                raise stalled(self.name) from None
 
     def close(self) -> None:
         self._socket.close()
 
 
-class Rfc2217Port(_NetworkPort):
-    """`rfc2217://HOST:PORT`, which also carries the line's settings and the modem lines.
-
-    pyserial speaks the protocol. It has no descriptor to wait on, so a thread fills one.
-    """
+class Rfc2217Port(SocketPort):
+    """`rfc2217://HOST:PORT`, which also carries the line's settings and the modem lines."""
 
     has_lines = True
 
     def __init__(self, serial: SerialSettings) -> None:
         super().__init__(serial)
+        self._session = Session(serial)
         try:
-            remote = rfc2217.Serial(serial.port, timeout=_PUMP_TIMEOUT, **line_options(serial))
-        except OSError as error:
-            raise self._unreachable(error) from None
-        except ValueError as error:
-            raise PortError(f"{self.name} refuses {serial}: {error}") from None
-        self._remote: Any = remote
-        for option in _TCP_OPTIONS:
-            remote._socket.setsockopt(*option)  # type: ignore[attr-defined]
-        self._socket, feed = socket.socketpair()
-        threading.Thread(target=self._pump, args=(feed,), name="pndev rfc2217", daemon=True).start()
+            self._settle()
+        except BaseException:
+            self.close()
+            raise
 
-    def _pump(self, feed: socket.socket) -> None:
-        with feed, suppress(OSError):
-            while True:
-                feed.sendall(self._remote.read(self._remote.in_waiting or 1))
+    def _settle(self) -> None:
+        """Wait until the server confirms the settings. What the line brings before that is void."""
+        deadline = time.monotonic() + ANSWER_PATIENCE
+        while not self._session.settled:
+            if (left := deadline - time.monotonic()) <= 0:
+                raise PortUnavailable(
+                    f"{self.name} does not confirm the line's settings; "
+                    "for a server in raw TCP mode, use socket://"
+                )
+            self._flush()
+            # Byte by byte, so that what follows the confirmation stays for read().
+            self._session.feed(self._receive(1, left))
+
+    def _flush(self) -> None:
+        if outgoing := self._session.take_outgoing():
+            super().write(outgoing)
+
+    def read(self) -> bytes:
+        data = self._session.feed(super().read())
+        self._flush()
+        return data
 
     def write(self, data: bytes) -> None:
-        with failing_as_port(self.name):
-            self._remote.write(data)
-
-    def close(self) -> None:
-        self._socket.close()
-        self._remote.close()
+        super().write(escaped(data))
 
     def set_baud(self, baud: int) -> None:
-        with failing_as_port(self.name):
-            self._remote.baudrate = baud
+        self._session.set_baud(baud)
+        self._settle()
 
     @property
     def cts(self) -> bool:
-        try:
-            return bool(self._remote.cts)
-        except SerialException:  # the server has not told yet
-            return False
+        # The server's last word on it may lie among bytes that are not read yet.
+        session = self._session
+        if waiting := self._receive(READ_SIZE, flags=socket.MSG_PEEK):
+            session = copy.deepcopy(session)
+            session.feed(waiting)
+        return session.cts
 
     def set_rts(self, high: bool) -> None:
-        self._control(rfc2217.SET_CONTROL_RTS_ON if high else rfc2217.SET_CONTROL_RTS_OFF)
+        self._session.set_rts(high)
+        self._flush()
 
     def set_dtr(self, high: bool) -> None:
-        self._control(rfc2217.SET_CONTROL_DTR_ON if high else rfc2217.SET_CONTROL_DTR_OFF)
-
-    def _control(self, value: bytes) -> None:
-        # pyserial's own setters sleep for 50 ms while they wait for the server's answer.
-        with failing_as_port(self.name):
-            self._remote.rfc2217_send_subnegotiation(rfc2217.SET_CONTROL, value)
+        self._session.set_dtr(high)
+        self._flush()

@@ -30,6 +30,7 @@ class PtyPort(Port):
     def __init__(self, serial: SerialSettings) -> None:
         super().__init__(serial)
         self._link = serial.port.removeprefix("pty:")
+        self._written = False
         try:
             self._master, slave = os.openpty()
         except OSError as error:
@@ -91,6 +92,7 @@ class PtyPort(Port):
             self._put(data)
 
     def _put(self, data: bytes) -> bool:
+        self._written = True
         try:
             return os.write(self._master, data) == len(data)
         except OSError:
@@ -98,7 +100,16 @@ class PtyPort(Port):
 
     def _discard_unread(self) -> None:
         termios.tcflush(self._master, termios.TCOFLUSH)
-        termios.tcsetattr(self._master, termios.TCSAFLUSH, termios.tcgetattr(self._master))
+        # Only once: closing the slave is a hang-up too, which leads back here.
+        if self._written:
+            self._written = False
+            # Not TCSAFLUSH on the master, which waits for a host that is waiting in write().
+            with suppress(OSError, termios.error):  # a host may hold it exclusively
+                slave = os.open(self._path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+                try:
+                    termios.tcflush(slave, termios.TCIFLUSH)
+                finally:
+                    os.close(slave)
 
     def _unsettle(self, hung_up: bool = False) -> None:
         """Leave something for the host's next tcsetattr() to change.

@@ -5,26 +5,24 @@ import logging
 import os
 import re
 import select
-import termios
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 import serial as pyserial
 from serial.rs485 import RS485Settings
 
 from pndev.backends.ports import (
+    FAILURES,
     READ_SIZE,
     WRITE_PATIENCE,
     Port,
     PortError,
     PortUnavailable,
+    failing_as_port,
+    stalled,
     wait_for,
 )
 from pndev.backends.settings import SerialSettings
 from pndev.errors import ConfigError
 
-_FAILURES = (OSError, termios.error, ValueError)
 _ABSENT = (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO)
 _ADVICE = {
     errno.EACCES: "no permission; join the group that owns it, often `dialout`, and log in again",
@@ -36,26 +34,9 @@ _PTY_MAJORS = range(136, 144)
 log = logging.getLogger("pndev")
 
 
-def line_options(serial: SerialSettings) -> dict[str, Any]:
-    """The settings of the line, in pyserial's words."""
-    return {
-        "baudrate": serial.baud,
-        "bytesize": serial.data_bits,
-        "parity": serial.parity[0].upper(),
-        "stopbits": serial.stop_bits,
-    }
-
-
-@contextmanager
-def failing_as_port(name: str) -> Iterator[None]:
-    try:
-        yield
-    except _FAILURES as error:
-        reason = getattr(error, "strerror", None) or error
-        raise PortError(f"the port {name} has failed: {reason}") from None
-
-
 class TtyPort(Port):
+    """Any address that has no scheme."""
+
     @classmethod
     def check(cls, serial: SerialSettings) -> None:
         if re.fullmatch(r"(?i)com\d+", serial.port):
@@ -64,7 +45,13 @@ class TtyPort(Port):
     def __init__(self, serial: SerialSettings) -> None:
         super().__init__(serial)
         self._sending_level = serial.rts_on_send == "high"
-        self._tty = pyserial.Serial(None, exclusive=True, **line_options(serial))
+        self._tty = pyserial.Serial(
+            baudrate=serial.baud,
+            bytesize=serial.data_bits,
+            parity=serial.parity[0].upper(),
+            stopbits=serial.stop_bits,
+            exclusive=True,
+        )
         self._tty.port = serial.port
         if serial.rs485 == "rts":
             self._tty.rts = not self._sending_level
@@ -82,7 +69,7 @@ class TtyPort(Port):
                 # A pty has no parity or character size, and Debian's libc refuses to set them.
                 self._tty.parity, self._tty.bytesize = "N", 8
             self._tty.open()
-        except _FAILURES as error:
+        except FAILURES as error:
             number = getattr(error, "errno", None)
             if number in _ABSENT:
                 raise PortUnavailable(
@@ -102,7 +89,7 @@ class TtyPort(Port):
             level = self._sending_level
             try:
                 self._tty.rs485_mode = RS485Settings(level, not level)
-            except _FAILURES:
+            except FAILURES:
                 raise PortError(
                     f'the driver of {self.name} has no RS-485 mode; set rs485 = "rts", '
                     'or "off" for an adapter that switches by itself'
@@ -110,7 +97,7 @@ class TtyPort(Port):
         if self.serial.low_latency:
             try:
                 self._tty.set_low_latency_mode(True)
-            except _FAILURES:
+            except FAILURES:
                 log.debug("%s has no low-latency mode", self.name)
 
     def fileno(self) -> int:
@@ -145,7 +132,8 @@ class TtyPort(Port):
             except BlockingIOError:
                 patience = WRITE_PATIENCE + READ_SIZE * self.serial.character_time
                 if not wait_for(self._fd, select.POLLOUT, patience):
-                    raise PortError(f"the port {self.name} takes no more bytes") from None
+                    self._tty.reset_output_buffer()  # or close() would wait for it too
+                    raise stalled(self.name) from None
 
     def close(self) -> None:
         self._tty.close()
