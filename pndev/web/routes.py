@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import resources
 from typing import Any
 from urllib.parse import quote
@@ -67,7 +68,8 @@ class Routes:
                 web.post(f"{_DEVICE}/inputs", self._set_inputs),
                 web.post(f"{_DEVICE}/faults", self._add_fault),
                 web.delete(f"{_DEVICE}/faults/{{fault}}", self._undo_fault),
-                web.get(f"{_DEVICE}/{{journal:events|trace}}", self._journal),
+                web.get(f"{_DEVICE}/events", partial(self._journal, "events")),
+                web.get(f"{_DEVICE}/trace", partial(self._journal, "trace")),
                 web.get(f"{_DEVICE}/gsdml", self._gsdml),
                 web.get("/api/v1/stream", self._stream),
             ]
@@ -139,8 +141,8 @@ class Routes:
             raise web.HTTPNotFound(text=f"no fault {key} stands on this device")
         return web.Response(status=204)
 
-    async def _journal(self, request: web.Request) -> web.Response:
-        watched, name = self._device(request), request.match_info["journal"]
+    async def _journal(self, name: str, request: web.Request) -> web.Response:
+        watched = self._device(request)
         if not _COUNT.fullmatch(after := request.query.get("after", "0")):
             raise ConfigError(f"after is {after!r}; give the number of the last line that you have")
         journal = watched.events if name == "events" else watched.trace
