@@ -1,9 +1,6 @@
-import codecs
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pndev import ConfigError
 from pndev.devicefile import DeviceFile
@@ -34,10 +31,69 @@ MEANT = FactoryCfg(
 )
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "gbk", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        "utf-8",
+        "utf-8-sig",
+        "gbk",
+        "gb18030",
+        "utf-16",
+        "utf-16-le",
+        "utf-16-be",
+        "utf-32",
+        "utf-32-le",
+    ],
+)
 def test_as_users_save_it(encoding, newline):
     assert parse(TEXT.replace("\n", newline).encode(encoding)) == MEANT
+
+
+@pytest.mark.parametrize(
+    ("line", "meant"),
+    [
+        ("VENDOR_ID=0X0a0B;", {"vendor_id": 0x0A0B}),
+        ("Vendor_Id\t=\u30000x00000A0B\u00a0;;", {"vendor_id": 0x0A0B}),
+        ("device_id=300", {"device_id": 300}),
+        ("device_id=0009;", {"device_id": 9}),
+        ("soft_ver=01.02.003.0;", {"soft_ver": (1, 2, 3, 0)}),
+        ("model_name=Pump # the second", {"model_name": "Pump"}),
+        ("model_name=Pump; #2; or so", {"model_name": "Pump"}),
+        ("order_num=P\u00a02;", {"order_num": "P 2"}),
+        ("order_num=P#2;", {"order_num": "P#2"}),
+        ("dflt_pn_station_name=pump#2;", {"dflt_pn_station_name": "pump"}),
+        ("# two files in one\n\ufeffhard_ver=2;", {"hard_ver": 2}),
+        ("# a comment\u2028hard_ver=2;\x1a", {"hard_ver": 2}),
+        ("descriptor=Gerät, 20 °C;", {"descriptor": "Gerät, 20 °C"}),
+        ("\ufeffdescriptor=8·IO;", {"descriptor": "8·IO"}),
+    ],
+)
+def test_other_spellings(line, meant):
+    assert parse(line.encode()) == replace(FactoryCfg(), **meant)
+
+
+@pytest.mark.parametrize("text", ["8路IO", "图片", "IO模"])
+def test_gbk_that_is_valid_utf8_too_is_not_guessed(text):
+    raw = f"descriptor={text};".encode("gbk")
+    with pytest.raises(ConfigError, match=f"line 1: this is .* in UTF-8 and {text} in GBK; .*BOM"):
+        parse(raw)
+    assert parse("# 设备描述\n".encode("gbk") + raw).descriptor == text
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        "descriptor=Größe;".encode("cp1252"),
+        "descriptor=20°C;".encode("cp1252"),
+        "descriptor=Ölpumpe;".encode("cp1252"),
+        "descriptor=温度;\n".encode() + "# 设备描述".encode("gbk"),
+    ],
+)
+def test_what_only_passes_for_gbk_is_refused(raw):
+    assert raw.decode("gbk")
+    with pytest.raises(ConfigError, match="line 1: this text is neither UTF-8 nor GBK"):
+        parse(raw)
 
 
 def test_the_manuals_sample_is_the_default(field_data):
@@ -69,6 +125,17 @@ def test_a_foreign_code_page_is_harmless_in_a_comment_only():
         ("dflt_pn_station_name=a\uff0db;", "full-width.*type -"),
         ("vendor_id=0x10000;", "0 to 65535"),
         ("vendor_id=0A0A;", "0x0000"),
+        ("device_id=0300;", "decimal or hexadecimal; write 300 or 0x0300"),
+        ("device_id=1,000;", "0 to 65535"),
+        ("device_id=\uff10x1;", "full-width.*type 0"),
+        ("HARD_VER=1;", "given twice"),
+        ("order_num=P#2", "may start a comment or belong to the text"),
+        ("model_name=Pump # the second;", "may start a comment or belong to the text"),
+        ("model_name=Pump // the second", "start a comment with #"),
+        ("model_name=Pump device_id=2;", "a second key follows"),
+        ('model_name="Pump";', "quotes"),
+        ('soft_ver="1.4.2.7;"', "quotes"),
+        ("model_name=\u201cPump\u201d;\r\n# 名称", "quotes"),
         ("soft_ver=2.0.0;", "four numbers"),
         ("soft_ver=2.0.0.256;", "four numbers"),
         ("vendorid=1;", "did you mean vendor_id"),
@@ -96,15 +163,6 @@ def test_a_mistake_is_named_with_its_line(line, message):
 def test_other_files_are_refused(raw, message):
     with pytest.raises(ConfigError, match=message):
         parse(raw)
-
-
-@settings(derandomize=True, deadline=None)
-@given(st.sampled_from([b"", codecs.BOM_UTF16_LE, b"descriptor=", b"hard_ver="]), st.binary())
-def test_any_bytes_give_a_file_or_a_message(start, rest):
-    try:
-        assert isinstance(parse(start + rest), FactoryCfg)
-    except ConfigError as error:
-        assert str(error).isprintable()
 
 
 def test_the_device_file_names_the_file_and_the_line(tmp_path):

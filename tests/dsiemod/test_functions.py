@@ -13,12 +13,13 @@ from pndev.devices.dsiemod import (
     ErrorCode,
     EventCode,
     FsmState,
+    Host,
     LbusError,
     Sizes,
     flash,
 )
 from pndev.devices.dsiemod.lbus import Frame
-from tests.dsiemod.rigged import ask, events, log, module, record
+from tests.dsiemod.rigged import RigPort, ask, events, log, module, record
 
 PROJECT = {1: "in-2", 2: "out-4", 64: "inout-1"}
 RESERVED = bytes(16)
@@ -110,7 +111,7 @@ def test_sizes_change_the_structures_and_a_project_that_outgrows_them_is_explain
     rig.connect({1: "in-2"})
     with pytest.raises(PndevError, match="same sizes"):
         host.get_slave_cfg()
-    host.sizes = Sizes(**sizes)
+    host = Host(RigPort(rig), sizes=Sizes(**sizes))
     assert (len(host.request(5)), host.get_slave_cfg().pn_station_name) == (32 + 3 + 40 + 4, "ri")
     rig.lose_plc()
     rig.connect(PROJECT)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pndev.devices.dsiemod.demo import DEMO
 from pndev.devices.dsiemod.factory_cfg import FactoryCfg
-from pndev.devices.dsiemod.host import Host
+from pndev.devices.dsiemod.host import AsyncEvent, Host, PipeMessage, RecordCall
 from pndev.devices.dsiemod.lbus import AlarmKind, CfgStat, ErrorCode, EventCode, FsmState, LbusError
 from pndev.devices.dsiemod.model import (
     CATALOG,
@@ -14,19 +14,37 @@ from pndev.devices.dsiemod.model import (
     default_identity,
 )
 from pndev.devices.dsiemod.module import set_up
-from pndev.devices.dsiemod.payloads import Sizes
+from pndev.devices.dsiemod.payloads import (
+    DevInfo,
+    DevState,
+    IoCfg,
+    NetParam,
+    Sizes,
+    SlaveCfg,
+    SlaveState,
+)
 
 __all__ = [
     "C_CLIENT",
     "MODEL",
     "AlarmKind",
+    "AsyncEvent",
     "CfgStat",
+    "DevInfo",
+    "DevState",
     "ErrorCode",
     "EventCode",
+    "FactoryCfg",
     "FsmState",
     "Host",
+    "IoCfg",
     "LbusError",
+    "NetParam",
+    "PipeMessage",
+    "RecordCall",
     "Sizes",
+    "SlaveCfg",
+    "SlaveState",
 ]
 
 C_CLIENT = Path(__file__).with_name("c")

@@ -22,10 +22,12 @@ from pndev import (
 )
 from pndev.backends import Backend, BackendSettings
 from pndev.devices.dsiemod import configuration, flash, payloads
-from pndev.devices.dsiemod.factory_cfg import CODE_PAGE, FactoryCfg
+from pndev.devices.dsiemod.encoding import CODE_PAGE
+from pndev.devices.dsiemod.factory_cfg import FactoryCfg
 from pndev.devices.dsiemod.lbus import (
     FAILED,
     MAX_BLOCK,
+    NO_ADDRESS,
     AlarmKind,
     CfgStat,
     ErrorCode,
@@ -34,16 +36,17 @@ from pndev.devices.dsiemod.lbus import (
     FsmState,
     Function,
     LbusError,
+    pack_failure,
 )
 from pndev.devices.dsiemod.line import Line
 from pndev.devices.dsiemod.mailbox import Events, Requests, next_id
 from pndev.devices.dsiemod.payloads import ID, Sizes, SlaveCfg
+from pndev.devices.throttle import printable
 
 LOG_LEVELS = (logging.ERROR, logging.WARNING, logging.INFO, logging.DEBUG)
 MAX_LOG = 256
 MAX_DIAGNOSES = 32
-_MAX_OPEN_ALARMS = 16
-_NO_ADDRESS = "0.0.0.0"
+MAX_OPEN_ALARMS = 16
 _FIRMWARE_ID = _WORKING_FIRMWARE = _RUNNING = 1
 
 
@@ -96,7 +99,7 @@ class Lbus(Backend):
             Function.GET_DEVSTAT: self._dev_state,
             Function.GET_NETPARAM: self._net_param,
             Function.GET_SLAVSTAT: self._slave_state,
-            Function.GET_SLAVCFG: lambda: self._configured().pack(self._sizes),
+            Function.GET_SLAVCFG: lambda: self._configured()._pack(self._sizes),
             Function.GET_REC_REQ: self._record_request,
             Function.GET_ASYNEVEN: self._events.take,
             Function.GET_USRPIPE_REQ: self._pipe_request,
@@ -145,8 +148,20 @@ class Lbus(Backend):
         self._line.update_irq()
 
     def ask_host(self, message: bytes) -> Future[bytes]:
-        """Put a message into the user pipe. From other threads, go through call_soon()."""
-        return self._pipe.add(message, "a message in the user pipe")
+        """Put a message into the user pipe, from any thread. The Future has the host's answer."""
+        answer: Future[bytes] = Future()
+
+        def follow(step: Future[Any]) -> None:
+            if error := step.exception():
+                answer.set_exception(error)
+            elif isinstance(result := step.result(), Future):
+                result.add_done_callback(follow)
+            else:
+                answer.set_result(result)
+
+        add = partial(self._pipe.add, message, "a message in the user pipe")
+        self.call_soon(add).add_done_callback(follow)
+        return answer
 
     def _answer(self, request: Frame) -> Frame:
         code = request.function
@@ -161,7 +176,7 @@ class Lbus(Backend):
             polling = error.code in (ErrorCode.NOT_CONFIGURED, ErrorCode.NO_FIRMWARE)
             if not polling:
                 self.report(f"refused the host's FC {code}: {error}")
-            return Frame(code | FAILED, error.payload())
+            return Frame(code | FAILED, pack_failure(error))
 
     def _dev_info(self) -> bytes:
         model = self.device.model
@@ -180,23 +195,24 @@ class Lbus(Backend):
         )
         version = int.from_bytes(param.soft_ver[:2]) << 16 | param.hard_ver
         serial = self.device.mac.replace(":", "").upper()
-        unset = _NO_ADDRESS
-        info = payloads.DevInfo(serial, version, _FIRMWARE_ID, unset, unset, unset, param)
-        return info.pack(self._sizes)
+        info = payloads.DevInfo(
+            serial, version, _FIRMWARE_ID, NO_ADDRESS, NO_ADDRESS, NO_ADDRESS, param
+        )
+        return info._pack(self._sizes)
 
     def _dev_state(self) -> bytes:
         links = tuple(port.link for port in self.device.ports)
         state = payloads.DevState(_RUNNING, _WORKING_FIRMWARE, flash.restarts(self.device), links)
-        return state.pack(self._sizes)
+        return state._pack(self._sizes)
 
     def _net_param(self) -> bytes:
         device = self.device
         macs = (device.mac, *(port.mac for port in device.ports[1:]))
-        return payloads.NetParam(device.ip, device.gateway, device.mask, macs).pack(self._sizes)
+        return payloads.NetParam(device.ip, device.gateway, device.mask, macs)._pack(self._sizes)
 
     def _slave_state(self) -> bytes:
         machine, lost = FsmState[self._state.name], self._offline_count & 0xFFFF
-        return payloads.SlaveState(self._cfg_id, self._cfg_stat, machine, lost).pack(self._sizes)
+        return payloads.SlaveState(self._cfg_id, self._cfg_stat, machine, lost)._pack(self._sizes)
 
     def _configure(self) -> None:
         with self.device.slots.together():
@@ -290,8 +306,8 @@ class Lbus(Backend):
 
     def _process_alarm(self, place: tuple[int, int], usi: int, content: bytes) -> int:
         self._open_alarms = [alarm for alarm in self._open_alarms if not alarm.done()]
-        if len(self._open_alarms) >= _MAX_OPEN_ALARMS:
-            raise LbusError(ErrorCode.BUSY, f"{_MAX_OPEN_ALARMS} alarms wait for the PLC")
+        if len(self._open_alarms) >= MAX_OPEN_ALARMS:
+            raise LbusError(ErrorCode.BUSY, f"{MAX_OPEN_ALARMS} alarms wait for the PLC")
         try:
             alarm = self.device.process_alarm(place, content, usi)
         except ConfigError:
@@ -328,8 +344,7 @@ class Lbus(Backend):
             text = raw.decode()
         except UnicodeDecodeError:
             text = raw.decode(CODE_PAGE, "replace")
-        text = "".join(char if char.isprintable() else "?" for char in text)
-        self.report(f"host: {text}", level=LOG_LEVELS[data[0]])
+        self.report(f"host: {printable(text)}", level=LOG_LEVELS[data[0]])
 
     def _store_parameters(self, data: bytes) -> None:
         _check_length(data, 0, MAX_BLOCK)
@@ -360,7 +375,7 @@ def _check_length(data: bytes, least: int, most: int) -> None:
         wanted = f"{least}" if least == most else f"{least} to {most}"
         nearest = least if len(data) < least else most
         raise LbusError(
-            ErrorCode.WRONG_LENGTH, f"it takes {wanted} bytes, not {len(data)}", nearest
+            ErrorCode.WRONG_LENGTH, f"it takes {wanted} bytes, not {len(data)}", detail=nearest
         )
 
 

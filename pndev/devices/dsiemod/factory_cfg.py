@@ -1,31 +1,26 @@
 """The module's identity: the `factory_cfg` text file, as users save it."""
 
-import codecs
 import difflib
 import re
 import unicodedata
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pndev import ConfigError, Identity, check_station_name
+from pndev.devices.dsiemod import encoding
+from pndev.devices.dsiemod.encoding import CODE_PAGE
+from pndev.devices.throttle import printable
 
 MAX_SIZE = 64 * 1024
-# The superset of GBK. The limits count bytes in it, and the host gets texts in it.
-CODE_PAGE = "gb18030"
 TEXT_LIMITS = {"model_name": 31, "dflt_pn_station_name": 31, "order_num": 20, "descriptor": 53}
-# UTF-32's little-endian mark starts like UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
-_UNDECODED = "\ufffd"
+_FREE_TEXTS = ("model_name", "order_num", "descriptor")
+_SHOWN = 80
+# A CRLF file that was converted once more has two CRs.
+_LINE_END = re.compile("\r{0,2}\n|[\r\f\x85\u2028\u2029]")
+_QUOTED = re.compile("[\"'\u201c\u2018].*[\"'\u201d\u2019]\\s*(;|#|$)")
 _CHINESE_FORMS = {"\u3002": ".", "\u3001": ","}
 
 
@@ -42,7 +37,7 @@ class FactoryCfg:
     order_num: str = "order_num"
     descriptor: str = "dev_description"
 
-    def identity(self, base: Identity) -> Identity:
+    def _identity(self, base: Identity) -> Identity:
         """`base`, with all that this file says."""
         return replace(
             base,
@@ -54,7 +49,7 @@ class FactoryCfg:
             software_revision=self.soft_ver[:3],
         )
 
-    def warnings(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         return [
             f"{key} is {text!r}, but PROFINET carries only ASCII there; tools will show ? for "
             "the other characters"
@@ -77,44 +72,36 @@ def parse(raw: bytes) -> FactoryCfg:
     """Raises ConfigError, naming the line."""
     if len(raw) > MAX_SIZE:
         raise ConfigError(f"it has over {MAX_SIZE} bytes, so it is no factory_cfg")
+    text, or_gbk = encoding.decode(raw)
+    text = text.rstrip("\x1a\0")  # how some editors end a file
+    if "\0" in text:
+        raise ConfigError("it is not text; pndev takes the text file, not the converted .CFG")
     values: dict[str, Any] = {}
-    for number, line in enumerate(re.split(r"\r*\n|\r", _decode(raw)), start=1):
-        line = line.strip()
+    for number, line in enumerate(_LINE_END.split(text), start=1):
+        line = line.lstrip(encoding.BOM).strip()
         if not line.strip("; ") or line.startswith("#"):
             continue
         try:
             key, value = _assignment(line)
             if key in values:
                 raise ConfigError(f"{key} is given twice; keep one")
+            _refuse_doubtful(value, or_gbk)
             values[key] = _READERS[key](value)
         except ConfigError as error:
-            shown = "".join(char if char.isprintable() else "?" for char in line[:80])
-            raise ConfigError(f"line {number}: {error}: {shown}") from None
+            raise ConfigError(printable(f"line {number}: {error}: {line[:_SHOWN]}")) from None
     if not values:
         raise ConfigError("it sets nothing; write lines like vendor_id=0x0A0A;")
     return FactoryCfg(**values)
 
 
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = raw.decode(encoding, "replace") if encoding else _unmarked(raw)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        raise ConfigError("it is not text; pndev takes the text file, not the converted .CFG")
-    return text
-
-
-def _unmarked(raw: bytes) -> str:
-    # GB2312 is the everyday part of GBK. What is left of GBK takes an ASCII letter as its second
-    # byte, and would swallow the "\xe4t" of a Western file's "Ger\xe4t".
-    western = re.search(rb"[A-Za-z][\xc0-\xfe][A-Za-z]", raw)
-    for encoding in ("utf-8", "gb2312") if western else ("utf-8", CODE_PAGE):
-        with suppress(UnicodeDecodeError):
-            return raw.decode(encoding)
-    # Bytes of an unknown code page do no harm in a comment, and are refused in a value.
-    return raw.decode("ascii", "replace")
+def _refuse_doubtful(value: str, or_gbk: bool) -> None:
+    if encoding.UNDECODED in value:
+        raise ConfigError("this text is neither UTF-8 nor GBK; save the file as UTF-8")
+    if or_gbk and (other := encoding.other_reading(value[:_SHOWN])):
+        raise ConfigError(
+            f"this is {value[:_SHOWN]} in UTF-8 and {other} in GBK; "
+            "save the file as UTF-8 with a byte-order mark (BOM)"
+        )
 
 
 def _refuse_full_width(text: str) -> None:
@@ -134,32 +121,54 @@ def _assignment(line: str) -> tuple[str, str]:
     if not equals:
         raise ConfigError("write key=value; or start a comment with #")
     if key not in _READERS:
-        close = difflib.get_close_matches(key[:80], _READERS, n=1)
+        close = difflib.get_close_matches(key[:_SHOWN], _READERS, n=1)
         hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(_READERS)}"
         raise ConfigError(f"this key is unknown ({hint})")
+    if _QUOTED.match(rest.strip()):
+        raise ConfigError("a value takes no quotes; remove them")
     value, semicolon, tail = rest.partition(";")
-    # Free text may hold # and any punctuation, if its end is marked.
-    if not (semicolon and key in TEXT_LIMITS):
-        value, comment, _ = value.partition("#")
-        tail = "" if comment else tail
+    comment = value.find("#")
+    if comment >= 0 and key in _FREE_TEXTS:
+        comment = _comment_in_text(value, bool(semicolon))
+    if comment >= 0:
+        value, tail = value[:comment], ""
+    # Free text may hold any punctuation, if its end is marked.
+    if not (semicolon and key in _FREE_TEXTS):
         _refuse_full_width("".join(re.findall("[\uff1b\uff03]", value)))
         if value.rstrip().endswith((",", "\uff0c")):
             raise ConfigError("end the value with ; instead of a comma")
+        if re.search(r"\s(//|/\*)", value):
+            raise ConfigError("end the value with ; and start a comment with #")
+    if _SECOND_KEY.search(value):
+        raise ConfigError("a second key follows; start a new line there")
     if (tail := tail.strip().lstrip(";").strip()) and not tail.startswith("#"):
         _refuse_full_width(tail[0])
         raise ConfigError("something follows the ; so start a new line there, or a comment with #")
-    if _UNDECODED in value:
-        raise ConfigError("this text is neither UTF-8 nor GBK; save the file as UTF-8")
     return key, value.strip()
+
+
+def _comment_in_text(value: str, semicolon: bool) -> int:
+    """Where it starts, or -1. A # belongs to "Pump #2;" but not to "Pump # the second"."""
+    apart = re.search(r"\s#(\s|$)", value)
+    if semicolon and not apart:
+        return -1
+    if apart and not semicolon and "#" not in value[: apart.start()]:
+        return apart.start()
+    raise ConfigError(
+        "this # may start a comment or belong to the text; put the ; before a comment, "
+        "or write the text like Pump #2;"
+    )
 
 
 def _number(text: str) -> int:
     _refuse_full_width(text)
-    if found := re.fullmatch(r"0[xX]([0-9a-fA-F]{1,8})|([0-9]{1,8})", text):
-        number = int(found[1], 16) if found[1] else int(found[2])
-        if number <= 0xFFFF:
-            return number
-    raise ConfigError("write a number from 0 to 65535, or from 0x0000 to 0xFFFF")
+    found = re.fullmatch(r"0[xX]([0-9a-fA-F]{1,8})|([0-9]{1,8})", text)
+    number = (int(found[1], 16) if found[1] else int(found[2])) if found else None
+    if number is None or number > 0xFFFF:
+        raise ConfigError("write a number from 0 to 65535, or from 0x0000 to 0xFFFF")
+    if re.fullmatch("0+[1-9][0-9]+", text):
+        raise ConfigError(f"{text} may be decimal or hexadecimal; write {number} or 0x{text}")
+    return number
 
 
 def _version(text: str) -> tuple[int, ...]:
@@ -171,12 +180,13 @@ def _version(text: str) -> tuple[int, ...]:
 
 
 def _text(key: str, text: str) -> str:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from a document
     if any(unicodedata.category(char).startswith("C") for char in text):
         raise ConfigError("it holds a tab or an invisible character; type it again")
     if not text and key == "model_name":
         raise ConfigError("the model needs a name")
     if (size := len(text.encode(CODE_PAGE))) > TEXT_LIMITS[key]:
-        counted = "" if text.isascii() else " (a Chinese character takes two)"
+        counted = "" if text.isascii() else " in GBK, where a Chinese character takes two"
         raise ConfigError(f"it has {size} bytes{counted}; shorten it to {TEXT_LIMITS[key]}")
     if key == "dflt_pn_station_name":
         _refuse_full_width(text)
@@ -189,3 +199,4 @@ _READERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("hard_ver", "vendor_id", "device_id"), _number),
     **{key: partial(_text, key) for key in TEXT_LIMITS},
 }
+_SECOND_KEY = re.compile(rf"({'|'.join(_READERS)})\s*=", re.IGNORECASE)

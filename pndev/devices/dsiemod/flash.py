@@ -5,6 +5,7 @@ from contextlib import suppress
 from pndev import ConfigError, Device
 from pndev.devices.dsiemod import factory_cfg
 from pndev.devices.dsiemod.factory_cfg import FactoryCfg
+from pndev.devices.dsiemod.model import check_ids
 
 STARTS = "dsiemod.starts"
 USER_PARAMETERS = "dsiemod.user-parameters"
@@ -22,6 +23,9 @@ def count_start(device: Device) -> None:
 
 
 def uploaded_cfg(device: Device) -> FactoryCfg | None:
+    """The one that was put by TFTP, if the module goes by it."""
     with suppress(ConfigError):
-        return factory_cfg.parse(device.recall(FACTORY_CFG) or b"")
+        cfg = factory_cfg.parse(device.recall(FACTORY_CFG) or b"")
+        check_ids(device.model, cfg)
+        return cfg
     return None

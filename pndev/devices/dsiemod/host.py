@@ -1,5 +1,6 @@
 """The host's side of LBUS, on any port. See docs/dsiemod.md."""
 
+import os
 import struct
 import time
 import zlib
@@ -9,8 +10,16 @@ from typing import NamedTuple, Self, TypeVar
 from pndev import ConfigError, PndevError, WaitTimeout
 from pndev.backends import Port, SerialSettings, open_port
 from pndev.devices.dsiemod import lbus, payloads
-from pndev.devices.dsiemod.lbus import AlarmKind, Frame, FrameReader, Function, LbusError
-from pndev.devices.dsiemod.payloads import DevInfo, DevState, NetParam, Sizes, SlaveCfg, SlaveState
+from pndev.devices.dsiemod.lbus import AlarmKind, Frame, FrameReader, Function
+from pndev.devices.dsiemod.payloads import (
+    ID,
+    DevInfo,
+    DevState,
+    NetParam,
+    Sizes,
+    SlaveCfg,
+    SlaveState,
+)
 
 T = TypeVar("T")
 
@@ -49,20 +58,22 @@ class Host:
 
     def __init__(
         self,
-        port: str | Port,
-        baud: int = 115200,
+        port: str | os.PathLike[str] | Port,
         *,
+        baud: int = 115200,
         handshake: bool = False,
         sizes: Sizes | None = None,
         timeout: float = 2.0,
     ) -> None:
         if baud not in lbus.RATES:
             raise ConfigError(f"LBUS runs at {', '.join(map(str, lbus.RATES))} bit/s, not {baud}")
-        if isinstance(port, str):
-            port = open_port(SerialSettings(port=port, baud=baud, parity="even"))
-        self.port = port
-        self.sizes = sizes or Sizes()
-        self.timeout = timeout
+        if not isinstance(port, Port):
+            if not (name := os.fspath(port)):
+                raise ConfigError("the host needs a port, such as /dev/ttyUSB0")
+            port = open_port(SerialSettings(port=name, baud=baud, parity="even"))
+        self._port = port
+        self._sizes = sizes or Sizes()
+        self._timeout = timeout
         self._handshake = handshake
         self._rested = 0.0
         if handshake:
@@ -78,22 +89,26 @@ class Host:
         self.close()
 
     def close(self) -> None:
-        self.port.close()
+        self._port.close()
 
     def init(self, timeout: float = 10.0) -> None:
         """Repeat 68 until the module has found the rate."""
         deadline = time.monotonic() + timeout
         self._discard()
         while time.monotonic() < deadline:
-            self.port.write(lbus.SYNC)
-            if self.port.receive(_SYNC_INTERVAL).endswith(lbus.SYNC_ANSWER):
+            self._port.write(lbus.SYNC)
+            if self._port.receive(_SYNC_INTERVAL).endswith(lbus.SYNC_ANSWER):
                 self._rested = time.monotonic() + lbus.REST
                 return
-        raise WaitTimeout(f"no module answers 68 on {self.port}; check that it runs, and the wires")
+        raise WaitTimeout(
+            f"no module answers 68 on {self._port}; check that it runs, and the wires"
+        )
 
     def request(self, function: int, data: bytes = b"") -> bytes:
         """Any function, with its data as they are on the wire."""
-        port, name = self.port, Function(function)
+        if function not in set(Function):
+            raise ConfigError(f"LBUS has the functions 1 to {max(Function):d}, not {function!r}")
+        port, name = self._port, Function(function)
         if len(data) > lbus.MAX_REQUEST:
             raise ConfigError(f"{name.name} cannot carry {len(data)} bytes; send fewer")
         frame = Frame(function, bytes(data)).encode()
@@ -109,58 +124,61 @@ class Host:
         else:
             port.write(frame)
             time.sleep(lbus.REPLY_DELAY)
-        reply = self._await(name, self.timeout + len(frame) * port.serial.character_time)
+        reply = self._await(name, self._timeout + len(frame) * port.serial.character_time)
         self._rested = time.monotonic() + (0 if self._handshake else lbus.REST)
         if reply.function & lbus.FAILED:
-            raise LbusError.of(name, reply.data)
+            raise lbus.unpack_failure(name, reply.data)
         return reply.data
 
     def _discard(self) -> None:
         """Drop a reply that came too late."""
-        deadline = time.monotonic() + self.timeout
-        while self.port.receive(0) and time.monotonic() < deadline:
+        deadline = time.monotonic() + self._timeout
+        while self._port.receive(0) and time.monotonic() < deadline:
             pass
 
     def _await(self, function: Function, patience: float) -> Frame:
         reader, start = FrameReader(lbus.MAX_REPLY), time.monotonic()
         while True:
-            end = start + patience + reader.awaited * self.port.serial.character_time
+            end = start + patience + reader.awaited * self._port.serial.character_time
             left = end - time.monotonic()
-            data = self.port.receive(left)
+            data = self._port.receive(left)
             over = not data or left <= 0
             for frame in reader.feed(data) + (reader.expire() if over else []):
                 if frame.function & ~lbus.FAILED == function:
                     return frame
             if over:
                 raise WaitTimeout(
-                    f"the module did not answer {function.name} on {self.port}; call init() first, "
-                    "and again after the module has restarted"
+                    f"the module did not answer {function.name} on {self._port}; "
+                    "call init() first, and again after the module has restarted"
                 )
 
-    def _get(self, function: Function, unpack: Callable[[bytes, Sizes], T]) -> T:
-        data = self.request(function)
+    def _get(self, function: Function, unpack: Callable[[bytes, Sizes], T], data: bytes = b"") -> T:
+        reply = self.request(function, data)
         try:
-            return unpack(data, self.sizes)
+            return unpack(reply, self._sizes)
         except struct.error:
-            raise PndevError(
-                f"the reply to {function.name} has an unexpected {len(data)} bytes; "
-                "give the host the same sizes as the module"
-            ) from None
+            problem = f"has an unexpected {len(reply)} bytes"
+        except ValueError as error:
+            problem = f"contradicts itself ({error})"
+        raise PndevError(
+            f"the reply to {function.name} {problem}; "
+            "give the host the same sizes as the module, and check the line"
+        )
 
     def get_dev_info(self) -> DevInfo:
-        return self._get(Function.GET_DEVINFO, DevInfo.unpack)
+        return self._get(Function.GET_DEVINFO, DevInfo._unpack)
 
     def get_dev_state(self) -> DevState:
-        return self._get(Function.GET_DEVSTAT, DevState.unpack)
+        return self._get(Function.GET_DEVSTAT, DevState._unpack)
 
     def get_slave_state(self) -> SlaveState:
-        return self._get(Function.GET_SLAVSTAT, SlaveState.unpack)
+        return self._get(Function.GET_SLAVSTAT, SlaveState._unpack)
 
     def get_slave_cfg(self) -> SlaveCfg:
-        return self._get(Function.GET_SLAVCFG, SlaveCfg.unpack)
+        return self._get(Function.GET_SLAVCFG, SlaveCfg._unpack)
 
     def get_net_param(self) -> NetParam:
-        return self._get(Function.GET_NETPARAM, NetParam.unpack)
+        return self._get(Function.GET_NETPARAM, NetParam._unpack)
 
     def exch_io(self, inputs: bytes) -> bytes:
         """Send exactly `din_len` bytes of inputs; returns the outputs."""
@@ -174,7 +192,10 @@ class Host:
                 return None
             header = payloads.RECORD_REQUEST
             number, writing, *rest = header.unpack_from(data)
-            return RecordCall._make((number, *rest, data[header.size :] if writing else None))
+            call = RecordCall._make((number, *rest, data[header.size :] if writing else None))
+            if len(data) - header.size != (call.length if writing else 0):
+                raise ValueError("the length is not that of the data")
+            return call
 
         return self._get(Function.GET_REC_REQ, unpack)
 
@@ -200,18 +221,21 @@ class Host:
     ) -> int:
         """Returns a process alarm's number, which an event repeats once the PLC has it."""
         header = _pack(payloads.ALARM, kind, slot, subslot, usi)
-        return int.from_bytes(self.request(Function.SET_ALARM, header + data))
+        (number,) = self._get(Function.SET_ALARM, lambda reply, _: ID.unpack(reply), header + data)
+        return int(number)
 
-    def set_log(self, text: str, level: int = 2) -> None:
+    def set_log(self, text: str, *, level: int = 2) -> None:
         """The levels are 0 error, 1 warning, 2 information and 3 debugging."""
         self.request(Function.SET_LOG, _pack(struct.Struct("B"), level) + text.encode())
 
     def get_pipe_request(self) -> PipeMessage | None:
-        data, size = self.request(Function.GET_USRPIPE_REQ), payloads.ID.size
-        return PipeMessage(int.from_bytes(data[:size]), data[size:]) if data else None
+        def unpack(data: bytes, _: Sizes) -> PipeMessage | None:
+            return PipeMessage(ID.unpack_from(data)[0], data[ID.size :]) if data else None
+
+        return self._get(Function.GET_USRPIPE_REQ, unpack)
 
     def set_pipe_response(self, message: PipeMessage, data: bytes) -> None:
-        self.request(Function.SET_USRPIPE_RSP, _pack(payloads.ID, message.id) + data)
+        self.request(Function.SET_USRPIPE_RSP, _pack(ID, message.id) + data)
 
     def get_user_param(self) -> bytes:
         return self.request(Function.GET_USRPARAM)
@@ -222,12 +246,13 @@ class Host:
     def get_firmware(self) -> bytes:
         """The whole file, piece by piece, checked against its CRC."""
         header, firmware = payloads.FIRMWARE_PIECE, bytearray()
+        full = header.size + lbus.MAX_BLOCK
         while True:
             wanted = payloads.FIRMWARE_REQUEST.pack(len(firmware), lbus.MAX_BLOCK)
             reply = self.request(Function.GET_USRFIRMWARE, wanted)
             size, crc = header.unpack_from(reply.ljust(header.size, b"\xff"))
             firmware += reply[header.size :]
-            if len(firmware) >= size or len(reply) <= header.size:
+            if len(firmware) >= min(size, lbus.MAX_FIRMWARE) or len(reply) < full:
                 break
         if (len(firmware), zlib.crc32(firmware)) != (size, crc):
             raise PndevError("the firmware was damaged or replaced on its way; read it again")

@@ -14,7 +14,10 @@ REPLY_DELAY, REST = 0.002, 0.001
 # The most bytes of a record, a pipe message, the user's parameters or a piece of firmware.
 MAX_BLOCK = 4096
 MAX_REQUEST = MAX_BLOCK + 16
+# The evaluation board's host has this much flash, and twice this fits the stored state.
+MAX_FIRMWARE = 1024 * 1024
 MAX_REPLY = 0xFFFF
+NO_ADDRESS = "0.0.0.0"
 _HEADER = struct.Struct(">BBH")
 OVERHEAD = _HEADER.size + 1
 _FAILURE = struct.Struct(">BBH")
@@ -89,21 +92,22 @@ class AlarmKind(IntEnum):
 class LbusError(PndevError):
     """The module's answer to a request that failed. `detail` is code 1 and code 2 as one number."""
 
-    def __init__(self, code: int, message: str, detail: int = 0, decode: int = 0) -> None:
+    def __init__(self, code: int, message: str, *, detail: int = 0, decode: int = 0) -> None:
         super().__init__(message)
         self.code = code
         self.decode = decode
         self.detail = detail
 
-    def payload(self) -> bytes:
-        return _FAILURE.pack(self.code, self.decode, min(self.detail, 0xFFFF))
 
-    @classmethod
-    def of(cls, function: Function, payload: bytes) -> "LbusError":
-        code, decode, detail = _FAILURE.unpack_from(payload.ljust(_FAILURE.size, b"\0"))
-        name = ErrorCode(code).name if code in set(ErrorCode) else f"error {code}"
-        message = f"the module refused {function.name}: {name} ({payload[:4].hex(' ')})"
-        return cls(code, message, detail, decode)
+def pack_failure(error: LbusError) -> bytes:
+    return _FAILURE.pack(error.code, error.decode, min(error.detail, 0xFFFF))
+
+
+def unpack_failure(function: Function, payload: bytes) -> LbusError:
+    code, decode, detail = _FAILURE.unpack_from(payload.ljust(_FAILURE.size, b"\0"))
+    name = ErrorCode(code).name if code in set(ErrorCode) else f"error {code}"
+    message = f"the module refused {function.name}: {name} ({payload[: _FAILURE.size].hex(' ')})"
+    return LbusError(code, message, detail=detail, decode=decode)
 
 
 class Frame(NamedTuple):

@@ -76,7 +76,7 @@ class Requests(Generic[T]):
     def take(self, number: int) -> Waiting[T]:
         if number not in self._waiting:
             message = f"no request {number} waits; it may have timed out"
-            raise LbusError(ErrorCode.NO_REQUEST, message, number)
+            raise LbusError(ErrorCode.NO_REQUEST, message, detail=number)
         self._waiting[number].timer.cancel()
         return self._waiting.pop(number)
 

@@ -8,10 +8,9 @@ from pndev import ConfigError, Identity, Model, byte_modules
 from pndev.backends import FilePath, SerialModel, Settings
 from pndev.devices.dsiemod import factory_cfg
 from pndev.devices.dsiemod.factory_cfg import FactoryCfg
+from pndev.devices.dsiemod.lbus import MAX_FIRMWARE
 
 CATALOG = tuple(byte_modules((2**n for n in range(11)), slots=range(1, 65)))
-# The evaluation board's host has this much flash, and twice this fits the stored state.
-MAX_FIRMWARE = 1024 * 1024
 
 
 class ModuleSettings(Settings):
@@ -50,7 +49,7 @@ def check_ids(model: Model, cfg: FactoryCfg) -> None:
 
 
 def default_identity() -> Identity:
-    return FactoryCfg().identity(Identity(product="", device_id=0))
+    return FactoryCfg()._identity(Identity(product="", device_id=0))
 
 
 def configure(model: SerialModel) -> SerialModel:
@@ -64,7 +63,7 @@ def configure(model: SerialModel) -> SerialModel:
     return replace(
         model,
         factory=cfg,
-        identity=cfg.identity(model.identity),
+        identity=cfg._identity(model.identity),
         factory_name=cfg.dflt_pn_station_name,
         summary=cfg.descriptor,
         access_points=(),  # made again, under the new name

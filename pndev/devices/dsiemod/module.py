@@ -1,17 +1,18 @@
 """The module apart from LBUS: its lamps, its identity, and the files that are put to it."""
 
 import logging
-from collections.abc import Callable
+import time
 from concurrent.futures import Future
 from functools import partial
 
-from pndev import ConfigError, Device, Event, State
+from pndev import ConfigError, Device, Event, PndevError, State
 from pndev.devices.dsiemod import factory_cfg, flash
 from pndev.devices.dsiemod.backend import Lbus, show_system_fault
 from pndev.devices.dsiemod.factory_cfg import FactoryCfg
 from pndev.devices.dsiemod.lbus import EventCode
 from pndev.devices.dsiemod.model import ModuleModel, ModuleSettings, check_ids, has_own_gsdml
 from pndev.devices.dsiemod.services import Services
+from pndev.devices.throttle import Throttle
 
 _FOR_THE_HOST = {
     "name": EventCode.NETWORK,
@@ -26,7 +27,7 @@ def set_up(device: Device) -> None:
     assert isinstance(model, ModuleModel) and isinstance(model.settings, ModuleSettings)
     if model.factory and not has_own_gsdml(model):
         # The user's GSDML has brought its identity, but the real module goes by factory_cfg.
-        device.set_identity(model.factory.identity(model.identity), model.factory_name)
+        device.set_identity(model.factory._identity(model.identity), model.factory_name)
     settings = model.settings
     module = _Module(device, settings, model.factory)
     device.attach(module)
@@ -44,30 +45,32 @@ class _Module:
         self._settings = settings
         self._cfg = cfg
         self._delivered = device.model
+        self._report = Throttle(partial(device.report, "dsiemod"), time.monotonic)
         self._show(State.OFF)
         device.on_state(self._show)
         device.on_event(self._heard)
 
     def __enter__(self) -> None:
         device = self._device
-        flash.count_start(device)
+        try:
+            flash.count_start(device)
+        except PndevError as error:  # no reason to stay off the network
+            self._report(f"this start is not counted: {error}", logging.WARNING)
         if self._cfg:
             self._warn(self._cfg)
         if stored := device.recall(flash.FACTORY_CFG):
             try:
                 self._adopt(self._checked(stored))
-                self._report("using the factory_cfg that was put by TFTP, until a factory reset")
+                message = "using the factory_cfg that was put by TFTP, until a factory reset"
+                self._report(message, logging.INFO)
             except ConfigError as error:
                 self._report(f"ignoring the one that was put by TFTP: {error}", logging.WARNING)
 
     def __exit__(self, *_: object) -> None:
         pass
 
-    def _report(self, message: str, level: int = logging.INFO) -> None:
-        self._device.report("dsiemod", message, level)
-
     def _warn(self, cfg: FactoryCfg) -> None:
-        for warning in cfg.warnings():
+        for warning in cfg._warnings():
             self._report(f"factory_cfg: {warning}", logging.WARNING)
 
     def _show(self, state: State) -> None:
@@ -99,13 +102,9 @@ class _Module:
         if lbus := self._lbus():
             lbus.call_soon(partial(lbus.post, code, value))
 
-    def ask_host(self, message: bytes, answer: Callable[[bytes], None]) -> None:
-        def answered(reply: Future[bytes]) -> None:
-            if not reply.exception():
-                answer(reply.result())
-
-        if lbus := self._lbus():
-            lbus.call_soon(lambda: lbus.ask_host(message).add_done_callback(answered))
+    def ask_host(self, message: bytes) -> Future[bytes] | None:
+        lbus = self._lbus()
+        return lbus.ask_host(message) if lbus else None
 
     def limit(self, name: str) -> int:
         return factory_cfg.MAX_SIZE if _is_factory_cfg(name) else self._settings.max_firmware
@@ -113,13 +112,13 @@ class _Module:
     def accept(self, name: str, content: bytes) -> None:
         if _is_factory_cfg(name):
             cfg = self._checked(content)
+            self._device.remember(flash.FACTORY_CFG, content)  # first, since it may fail
             self._adopt(cfg)
-            self._device.remember(flash.FACTORY_CFG, content)
-            self._report("TFTP: took a new factory_cfg")
+            self._report("TFTP: took a new factory_cfg", logging.INFO)
             self._tell_host(EventCode.IDENTITY)
         elif content:
             self._device.remember(flash.FIRMWARE, content)
-            self._report(f"TFTP: took {len(content)} bytes of firmware for the host")
+            self._report(f"TFTP: took {len(content)} bytes of firmware for the host", logging.INFO)
             self._tell_host(EventCode.FIRMWARE, len(content))
         else:
             raise ConfigError("the file is empty")
@@ -134,4 +133,4 @@ class _Module:
 
     def _adopt(self, cfg: FactoryCfg) -> None:
         self._warn(cfg)
-        self._device.set_identity(cfg.identity(self._delivered.identity), cfg.dflt_pn_station_name)
+        self._device.set_identity(cfg._identity(self._delivered.identity), cfg.dflt_pn_station_name)

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 from pydantic import Field, model_validator
 
 from pndev.backends import Settings
-from pndev.devices.dsiemod.factory_cfg import CODE_PAGE, TEXT_LIMITS, FactoryCfg
+from pndev.devices.dsiemod.encoding import CODE_PAGE
+from pndev.devices.dsiemod.factory_cfg import TEXT_LIMITS, FactoryCfg
 from pndev.devices.dsiemod.lbus import MAX_BLOCK, MAX_REPLY
 
 _RESERVED = "16x"
@@ -42,14 +43,14 @@ class Sizes(Settings):
 
     @model_validator(mode="after")
     def _fits_a_frame(self) -> Self:
-        if (size := SlaveCfg.layout(self).size) > MAX_REPLY:
+        if (size := SlaveCfg._layout(self).size) > MAX_REPLY:
             raise ValueError(
                 f"GET_SLAVCFG would have {size} bytes, and a frame holds {MAX_REPLY}; "
                 "lower io_cfg_param_size"
             )
         return self
 
-    def texts(self) -> dict[str, int]:
+    def _texts(self) -> dict[str, int]:
         """For each text of factory_cfg, the size of its array."""
         sizes = self.model_name_size, self.dflt_name_size, self.order_num_size, self.descriptor_size
         return dict(zip(TEXT_LIMITS, sizes, strict=True))
@@ -74,22 +75,22 @@ class DevInfo(NamedTuple):
     param: FactoryCfg
 
     @staticmethod
-    def layout(sizes: Sizes) -> struct.Struct:
-        texts = "".join(f"{size}s" for size in sizes.texts().values())
+    def _layout(sizes: Sizes) -> struct.Struct:
+        texts = "".join(f"{size}s" for size in sizes._texts().values())
         return struct.Struct(f">{sizes.dev_sn_len}sII{_ADDRESSES}{_RESERVED}4sHHH{texts}")
 
-    def pack(self, sizes: Sizes) -> bytes:
+    def _pack(self, sizes: Sizes) -> bytes:
         param = self.param
-        return self.layout(sizes).pack(
+        return self._layout(sizes).pack(
             *(self.sn.encode(), self.ver, self.firmware_id),
             *(address.encode() for address in (self.dflt_ip, self.dflt_gw, self.dflt_nm)),
             *(bytes(param.soft_ver), param.hard_ver, param.vendor_id, param.device_id),
-            *(_c_string(getattr(param, key), size) for key, size in sizes.texts().items()),
+            *(_c_string(getattr(param, key), size) for key, size in sizes._texts().items()),
         )
 
     @classmethod
-    def unpack(cls, data: bytes, sizes: Sizes) -> Self:
-        sn, ver, firmware_id, ip, gw, nm, *rest = cls.layout(sizes).unpack(data)
+    def _unpack(cls, data: bytes, sizes: Sizes) -> Self:
+        sn, ver, firmware_id, ip, gw, nm, *rest = cls._layout(sizes).unpack(data)
         soft_ver, hard_ver, vendor_id, device_id, model, name, order, descriptor = rest
         param = FactoryCfg(
             soft_ver=tuple(soft_ver),
@@ -110,12 +111,12 @@ class DevState(NamedTuple):
     rst_cnt: int
     port_state: tuple[int, ...]
 
-    def pack(self, sizes: Sizes) -> bytes:
+    def _pack(self, sizes: Sizes) -> bytes:
         first, second, *_ = *self.port_state, 0, 0
         return _DEV_STATE.pack(self.state, self.firm_type, self.rst_cnt, first, second)
 
     @classmethod
-    def unpack(cls, data: bytes, sizes: Sizes) -> Self:
+    def _unpack(cls, data: bytes, sizes: Sizes) -> Self:
         state, firm_type, rst_cnt, *ports = _DEV_STATE.unpack(data)
         return cls(state, firm_type, rst_cnt, tuple(ports))
 
@@ -127,17 +128,17 @@ class NetParam(NamedTuple):
     mac: tuple[str, ...]
 
     @staticmethod
-    def layout(sizes: Sizes) -> struct.Struct:
+    def _layout(sizes: Sizes) -> struct.Struct:
         return struct.Struct(f">{_ADDRESSES}{sizes.eth_port_num * _MAC_FIELD}s{_RESERVED}")
 
-    def pack(self, sizes: Sizes) -> bytes:
+    def _pack(self, sizes: Sizes) -> bytes:
         macs = (bytes.fromhex(mac.replace(":", "")).ljust(_MAC_FIELD, b"\0") for mac in self.mac)
         addresses = (text.encode() for text in (self.cur_ip, self.cur_gw, self.cur_nm))
-        return self.layout(sizes).pack(*addresses, b"".join(macs))
+        return self._layout(sizes).pack(*addresses, b"".join(macs))
 
     @classmethod
-    def unpack(cls, data: bytes, sizes: Sizes) -> Self:
-        ip, gw, nm, raw = cls.layout(sizes).unpack(data)
+    def _unpack(cls, data: bytes, sizes: Sizes) -> Self:
+        ip, gw, nm, raw = cls._layout(sizes).unpack(data)
         macs = (raw[at : at + _MAC_SIZE].hex(":") for at in range(0, len(raw), _MAC_FIELD))
         return cls(_text(ip), _text(gw), _text(nm), tuple(macs))
 
@@ -148,11 +149,11 @@ class SlaveState(NamedTuple):
     fsm_state: int
     offline_cnt: int
 
-    def pack(self, sizes: Sizes) -> bytes:
+    def _pack(self, sizes: Sizes) -> bytes:
         return _SLAVE_STATE.pack(*self)
 
     @classmethod
-    def unpack(cls, data: bytes, sizes: Sizes) -> Self:
+    def _unpack(cls, data: bytes, sizes: Sizes) -> Self:
         return cls(*_SLAVE_STATE.unpack(data))
 
 
@@ -183,21 +184,26 @@ class SlaveCfg(NamedTuple):
     io_cfg_param: bytes
 
     @staticmethod
-    def layout(sizes: Sizes) -> struct.Struct:
+    def _layout(sizes: Sizes) -> struct.Struct:
         name, table = sizes.pn_station_name_size, sizes.pnd_max_module_num * _IO_CFG.size
         return struct.Struct(f">I6H{_RESERVED}{name}s{table}s{sizes.io_cfg_param_size}s")
 
-    def pack(self, sizes: Sizes) -> bytes:
+    def _pack(self, sizes: Sizes) -> bytes:
         *numbers, _, _, parameters = self
         name = _c_string(self.pn_station_name, sizes.pn_station_name_size)
         table = b"".join(_IO_CFG.pack(*row) for row in self.io_cfg_tab)
-        return self.layout(sizes).pack(*numbers, name, table, parameters)
+        return self._layout(sizes).pack(*numbers, name, table, parameters)
 
     @classmethod
-    def unpack(cls, data: bytes, sizes: Sizes) -> Self:
-        *numbers, param_len, name, table, parameters = cls.layout(sizes).unpack(data)
+    def _unpack(cls, data: bytes, sizes: Sizes) -> Self:
+        *numbers, param_len, name, table, parameters = cls._layout(sizes).unpack(data)
         rows = tuple(row for row in map(IoCfg._make, _IO_CFG.iter_unpack(table)) if row.subslot)
-        return cls._make((*numbers, param_len, _text(name), rows, parameters[:param_len]))
+        cfg = cls._make((*numbers, param_len, _text(name), rows, parameters[:param_len]))
+        for key in ("din_len", "dout_len", "param_len"):
+            if getattr(cfg, key) != sum(getattr(row, key) for row in rows):
+                raise ValueError(f"{key} is not the sum of the table's rows")
+        cfg.parameters()
+        return cfg
 
     def parameters(self) -> dict[tuple[int, int, int], bytes]:
         """The parameter records, by slot, subslot and index."""
@@ -207,5 +213,7 @@ class SlaveCfg(NamedTuple):
             while at < end:
                 index, length = PARAMETER.unpack_from(self.io_cfg_param, at)
                 at += PARAMETER.size + length
+                if at > min(end, len(self.io_cfg_param)):
+                    raise ValueError(f"a parameter record overruns slot {row.slot}'s part")
                 found[row.slot, row.subslot, index] = self.io_cfg_param[at - length : at]
         return found

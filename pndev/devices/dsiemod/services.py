@@ -1,5 +1,6 @@
 """The module's own UDP services, TFTP and the user pipe: a thread that follows its address."""
 
+import errno
 import logging
 import os
 import select
@@ -13,26 +14,26 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from pndev import Device
-from pndev.devices.dsiemod.lbus import MAX_BLOCK
+from pndev.devices.dsiemod.lbus import MAX_BLOCK, NO_ADDRESS
+from pndev.devices.dsiemod.mailbox import MAX_REQUESTS
 from pndev.devices.dsiemod.model import ModuleSettings
+from pndev.devices.throttle import Throttle
 
 if TYPE_CHECKING:
     from pndev.devices.dsiemod.tftp import Address, Receiver, TftpServer
 
-_NO_ADDRESS = "0.0.0.0"
 _TICK_MS = 200
-_COMPLAINTS_A_SECOND = 5
 
 
 class Services:
-    """`ask_host(message, answer)` has the host call `answer` with its reply, if it has one."""
+    """`ask_host(message)` gives the Future of the host's answer, or None with no LBUS."""
 
     def __init__(
         self,
         device: Device,
         settings: ModuleSettings,
         receiver: "Receiver",
-        ask_host: Callable[[bytes, Callable[[bytes], None]], None],
+        ask_host: Callable[[bytes], Future[bytes] | None],
     ) -> None:
         self._device = device
         self._settings = settings
@@ -40,9 +41,10 @@ class Services:
         self._ask_host = ask_host
         self._tftp: TftpServer | None = None
         self._listeners: dict[socket.socket, Callable[[bytes, Address], None]] = {}
-        self._complaints = (0, 0)
+        self._report = Throttle(partial(device.report, "dsiemod"), time.monotonic)
 
     def __enter__(self) -> None:
+        self._asked: list[Future[bytes]] = []
         self._stop = os.eventfd(0, os.EFD_CLOEXEC)
         listening: Future[None] = Future()
         self._thread = threading.Thread(
@@ -76,12 +78,12 @@ class Services:
     def _open(self, address: str, sockets: ExitStack) -> None:
         settings, self._tftp = self._settings, None
         self._listeners.clear()
-        if address == _NO_ADDRESS:  # binding to it would listen on every interface
+        if address == NO_ADDRESS:  # binding to it would listen on every interface
             return
         if settings.tftp and (sock := self._bind("TFTP", (address, settings.tftp_port), sockets)):
             from pndev.devices.dsiemod.tftp import TftpServer
 
-            self._tftp = TftpServer(sock, self._receiver, self._complain)
+            self._tftp = TftpServer(sock, self._receiver, self._complain, time.monotonic)
             sockets.enter_context(closing(self._tftp))
             self._listeners[sock] = self._tftp.requested
         port = settings.pipe_port
@@ -95,10 +97,11 @@ class Services:
         try:
             sock.bind(where)
         except OSError as error:
+            right = ", or grant CAP_NET_BIND_SERVICE" if error.errno == errno.EACCES else ""
             message = f"{name} is off: cannot listen on {place} ({error.strerror})"
-            self._device.report("dsiemod", f"{message}; choose another port", logging.ERROR)
+            self._report(f"{message}; choose another port{right}", logging.ERROR)
             return None
-        self._device.report("dsiemod", f"{name} listens on {place}")
+        self._report(f"{name} listens on {place}", logging.INFO)
         return sock
 
     def _serve(self) -> bool:
@@ -120,20 +123,21 @@ class Services:
         return self._stop not in ready
 
     def _piped(self, sock: socket.socket, message: bytes, sender: "Address") -> None:
-        def answer(reply: bytes) -> None:
-            with suppress(OSError):
-                sock.sendto(reply, sender)
+        def answer(reply: Future[bytes]) -> None:
+            if not reply.exception():
+                with suppress(OSError):
+                    sock.sendto(reply.result(), sender)
 
+        # Counted here, or a flood would crowd the PLC's news out of the back end's own queue.
+        self._asked = [asked for asked in self._asked if not asked.done()]
         if len(message) > MAX_BLOCK:
             self._complain(f"the user pipe takes {MAX_BLOCK} bytes; {sender[0]} sent more")
-        else:
-            self._ask_host(message, answer)
+        elif len(self._asked) >= MAX_REQUESTS:
+            why = f"{MAX_REQUESTS} wait for the host"
+            self._complain(f"the user pipe dropped a message from {sender[0]}: {why}")
+        elif asked := self._ask_host(message):
+            self._asked.append(asked)
+            asked.add_done_callback(answer)
 
     def _complain(self, message: str) -> None:
-        # Anyone on the cable can cause these: neither flood nor steer the user's terminal.
-        second, count = self._complaints
-        now = int(time.monotonic())
-        self._complaints = now, count + 1 if now == second else 1
-        if self._complaints[1] <= _COMPLAINTS_A_SECOND:
-            text = "".join(char if char.isprintable() else "?" for char in message)
-            self._device.report("dsiemod", text, logging.WARNING)
+        self._report(message, logging.WARNING)

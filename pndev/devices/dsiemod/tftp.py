@@ -9,7 +9,7 @@ import logging
 import re
 import socket
 import struct
-import time
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
@@ -19,25 +19,30 @@ from tftpy.TftpContexts import TftpContextServer
 from tftpy.TftpPacketFactory import TftpPacketFactory
 from tftpy.TftpPacketTypes import TftpPacketDAT, TftpPacketERR, TftpPacketWRQ
 
-from pndev import PndevError
+from pndev import ConfigError, PndevError
 
 Address = tuple[str, int]
 
 RESEND_TIME, RESENDS = 1.0, 5
+# No other file is taken meanwhile, so a sender that dawdles is cut off.
+MAX_TRANSFER_TIME = 600.0
 _READ, _WRITE = b"\0\1", b"\0\2"
 # tftpy checks a path, though it opens nothing here. It never sees the sender's.
 _ROOT, _NAME = "/nowhere", "upload"
 _MAX_MESSAGE = 400
 _FAILURES = (TftpException, OSError, ValueError, struct.error)
 
-logging.getLogger("tftpy").addHandler(logging.NullHandler())
+_serving = threading.local()
+# tftpy logs each block and each bad packet. We say what matters; its other users keep their log.
+for _part in ("TftpContext", "TftpPacketFactory", "TftpPacketTypes", "TftpStates"):
+    logging.getLogger(f"tftpy.{_part}").addFilter(lambda _: not hasattr(_serving, "here"))
 
 
 class Receiver(Protocol):
     def limit(self, name: str) -> int: ...
 
     def accept(self, name: str, content: bytes) -> None:
-        """Raises PndevError to refuse the file."""
+        """Raises ConfigError to refuse the file, and another PndevError if it cannot be stored."""
 
 
 class _Refused(PndevError):
@@ -50,14 +55,21 @@ class TftpServer:
     """The caller waits on `listener` and `transfer`, and calls tick() at least once a second."""
 
     def __init__(
-        self, listener: socket.socket, receiver: Receiver, complain: Callable[[str], None]
+        self,
+        listener: socket.socket,
+        receiver: Receiver,
+        complain: Callable[[str], None],
+        clock: Callable[[], float],
     ) -> None:
+        _serving.here = True
+        self._clock = clock
         self._listener = listener
         self._receiver = receiver
         self._complain = complain
         self._context: Any = None
         self._name = ""
-        self._heard, self._resends = 0.0, 0
+        self._begun = self._heard = 0.0
+        self._resends = 0
 
     @property
     def transfer(self) -> socket.socket | None:
@@ -105,7 +117,8 @@ class TftpServer:
         context.sock.connect(sender)  # so that the kernel keeps all other senders out
         context.packethook = self._inspect
         context.start(request.encode().buffer)
-        self._heard, self._resends = time.monotonic(), 0
+        self._begun = self._heard = self._clock()
+        self._resends = 0
 
     def _check_size(self, size: int) -> None:
         if size > (limit := self._receiver.limit(self._name)):
@@ -114,11 +127,24 @@ class TftpServer:
     def _inspect(self, packet: Any) -> None:
         """tftpy calls this before it acknowledges, so the sender hears of a refusal."""
         context = self._context
+        context.metrics.dups.clear()  # it would keep an entry for each different repeat
+        if self._clock() - self._begun > MAX_TRANSFER_TIME:
+            raise _Refused(f"it has taken over {MAX_TRANSFER_TIME:g} s")
         if isinstance(packet, TftpPacketDAT) and packet.blocknumber == context.next_block:
             self._check_size(context.fileobj.tell() + len(packet.data))
             if len(packet.data) < context.getBlocksize():
-                self._receiver.accept(self._name, context.fileobj.getvalue() + packet.data)
-            self._heard, self._resends = time.monotonic(), 0
+                self._deliver(context.fileobj.getvalue() + packet.data)
+            self._heard, self._resends = self._clock(), 0
+
+    def _deliver(self, content: bytes) -> None:
+        try:
+            self._receiver.accept(self._name, content)
+        except ConfigError:
+            raise
+        except PndevError as error:
+            self._complain(f"TFTP: {error}")  # it names a path, which is not for the sender
+            message = "the module cannot store the file, and keeps the old one"
+            raise _Refused(message, TftpErrors.DiskFull) from None
 
     def transfer_readable(self) -> None:
         context = self._context
@@ -136,9 +162,9 @@ class TftpServer:
 
     def tick(self) -> None:
         context = self._context
-        if not context or time.monotonic() - self._heard < RESEND_TIME:
+        if not context or self._clock() - self._heard < RESEND_TIME:
             return
-        self._heard, self._resends = time.monotonic(), self._resends + 1
+        self._heard, self._resends = self._clock(), self._resends + 1
         if self._resends > RESENDS:
             if context.state:
                 self._complain(f"TFTP from {context.host}: it fell silent, so nothing has changed")

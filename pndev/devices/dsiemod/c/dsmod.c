@@ -211,6 +211,24 @@ int dsmod_opt_get_slave_state(Slave_State_Type *slave_state)
     return finish(&reply);
 }
 
+static int fits(const Slave_Cfg_Type *cfg)
+{
+    return cfg->din_len <= SLAVE_IO_SIZE && cfg->dout_len <= SLAVE_IO_SIZE &&
+           cfg->param_len <= IO_CFG_PARAM_SIZE;
+}
+
+/* A host finds a submodule's bytes by adding up the rows, so they must not lead out of a buffer. */
+static int adds_up(const Slave_Cfg_Type *cfg)
+{
+    uint32_t din = 0, dout = 0, param = 0;
+    for (int n = 0; n < PND_MAX_MODULE_NUM && cfg->io_cfg_tab[n].subslot; n++) {
+        din += cfg->io_cfg_tab[n].din_len;
+        dout += cfg->io_cfg_tab[n].dout_len;
+        param += cfg->io_cfg_tab[n].param_len;
+    }
+    return din == cfg->din_len && dout == cfg->dout_len && param == cfg->param_len;
+}
+
 int dsmod_opt_get_slave_cfg(Slave_Cfg_Type *slave_cfg)
 {
     Reply reply = begin(DSMOD_GET_SLAVCFG, NULL, 0, NULL);
@@ -236,9 +254,10 @@ int dsmod_opt_get_slave_cfg(Slave_Cfg_Type *slave_cfg)
         row->rsv = take16(&reply);
     }
     TAKE(&reply, slave_cfg->io_cfg_param);
-    if (reply.status == DSMOD_OK &&
-        (slave_cfg->din_len > SLAVE_IO_SIZE || slave_cfg->dout_len > SLAVE_IO_SIZE))
+    if (reply.status == DSMOD_OK && !fits(slave_cfg))
         reply.status = DSMOD_ERR_SIZE;
+    if (reply.status == DSMOD_OK && !adds_up(slave_cfg))
+        reply.status = DSMOD_ERR_FRAME;
     return finish(&reply);
 }
 
@@ -257,8 +276,11 @@ int dsmod_opt_get_net_param(Net_Param_Type *net_param)
 int dsmod_opt_exch_io(const Slave_Cfg_Type *slave_cfg, Slave_IO_Data_Type *slave_data,
                       Lbus_Error_Type *error)
 {
-    if (slave_cfg->din_len > SLAVE_IO_SIZE || slave_cfg->dout_len > SLAVE_IO_SIZE)
+    if (!fits(slave_cfg)) {
+        if (error)
+            memset(error, 0, sizeof *error);
         return DSMOD_ERR_SIZE;
+    }
 
     Reply reply = begin(DSMOD_EXCH_USRIO, slave_data->din_buf, slave_cfg->din_len, error);
     take(&reply, slave_data->dout_buf, slave_cfg->dout_len);
