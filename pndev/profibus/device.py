@@ -1,8 +1,8 @@
 """A Device on a PROFIBUS line."""
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+import os
+from collections.abc import Mapping
+from typing import Literal
 
 from pydantic import ValidationError
 
@@ -15,26 +15,52 @@ from pndev.model.description import Model
 from pndev.model.rack import Rack
 from pndev.profibus import gsd
 from pndev.profibus.engine import ProfibusEngine
-from pndev.profibus.model import ProfibusSettings
-
-_OF_ANY_DEVICE = ("name", "slots", "state_dir", "persist", "timing")
+from pndev.profibus.model import DEFAULT_ADDRESS, ProfibusSettings
 
 
 class ProfibusDevice(Device):
-    """`options` are the keys of `[profibus]`, and those of Device that suit any bus."""
+    """The options are the keys of `[profibus]`, and those of Device that suit any bus."""
 
     _engine: ProfibusEngine
 
-    def __init__(self, model: Model | str, port: str, **options: Any) -> None:
-        common = {key: options.pop(key) for key in _OF_ANY_DEVICE if key in options}
-        common["slots"] = common.get("slots") or None
+    def __init__(
+        self,
+        model: Model | str,
+        port: str | os.PathLike[str],
+        *,
+        address: int = DEFAULT_ADDRESS,
+        baud: int | None = None,
+        rs485: Literal["off", "kernel", "rts"] = "off",
+        rts_on_send: Literal["high", "low"] = "high",
+        name: str | None = None,
+        slots: Mapping[int, str] | None = None,
+        state_dir: str | os.PathLike[str] | None = None,
+        persist: bool = True,
+        timing: str = "auto",
+    ) -> None:
         try:
-            self._settings = ProfibusSettings(port=port, **options)
+            self._settings = ProfibusSettings(
+                port=os.fspath(port),
+                address=address,
+                baud=baud,
+                rs485=rs485,
+                rts_on_send=rts_on_send,
+            )
         except ValidationError as error:
             problems = (f"profibus.{found['loc'][0]}: {found['msg']}" for found in error.errors())
             raise ConfigError("\n".join(problems)) from None
         port_class(self._settings.line())
-        super().__init__(model, "profibus", engine="profibus", snmp=None, **common)
+        super().__init__(
+            model,
+            "profibus",
+            engine="profibus",
+            snmp=None,
+            name=name,
+            slots=slots or None,
+            state_dir=state_dir,
+            persist=persist,
+            timing=timing,
+        )
 
     def _create_engine(
         self, name: str, rack: Rack, application: Application, options: Options
@@ -56,9 +82,7 @@ class ProfibusDevice(Device):
         return f"address {self.address} on {self.port or self._settings.port}"
 
     def _project_file(self) -> tuple[str, bytes]:
-        with TemporaryDirectory() as folder:
-            path = gsd.save(self.model, Path(folder))
-            return path.name, path.read_bytes()
+        return gsd.generate(self.model)
 
     def _why_unconnected(self) -> str:
         if self.state is State.OFF:

@@ -5,6 +5,7 @@ import os
 import select
 import threading
 import time
+from collections import deque
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,19 +17,19 @@ from pndev.engine import Options, StationInfo
 from pndev.engine.store import Store, default_directory
 from pndev.errors import PndevError
 from pndev.model.application import Application, Connection, Event, State
-from pndev.model.diagnosis import WHOLE_SUBMODULE, ChannelDiagnosis, Diagnosis
+from pndev.model.diagnosis import Diagnosis
 from pndev.model.image import Subslot
 from pndev.model.rack import Rack, Wanted
+from pndev.profibus.diagnosis import extended
 from pndev.profibus.line import Line
 from pndev.profibus.model import SWITCH_FACTORY, SWITCH_STORED, ProfibusSettings, as_slave
 from pndev.profibus.slave import FACTORY_ADDRESS, Address, Phase, Slave
 from pndev.protocol.relations import apply_diagnosis
 from pndev.protocol.stored import Stored
 
-MAX_DIAGNOSES = 8
+MAX_NOTES_A_SECOND = 10
 _ADDRESS_KEY = "profibus address"
 _FACTORY = Address(FACTORY_ADDRESS, changeable=True)
-_CHANNEL_BLOCK, _IN_AND_OUT, _LAST_CHANNEL, _LAST_ERROR, _PLAIN_ERROR = 0x80, 0xC0, 63, 31, 9
 _SAME_NOTE_AFTER = 10.0
 _WAKE_TIME = Path("/dev/cpu_dma_latency")
 
@@ -56,7 +57,8 @@ class ProfibusEngine:
         self._state = State.OFF
         self._cycle = self._last_heard = 0.0
         self._noted = ("", 0.0)
-        self._failures = 0
+        self._note_times = deque[float](maxlen=MAX_NOTES_A_SECOND)
+        self._failures = self._left_out = 0
         self.line: Line | None = None
         self.slave = self._new_slave()
 
@@ -120,7 +122,8 @@ class ProfibusEngine:
                 self._step(line, time.monotonic())
             except Exception:
                 self._failures += 1
-                log.exception("a fault in pndev itself; please report it. The device runs on")
+                if self._may_log():
+                    log.exception("a fault in pndev itself; please report it. The device runs on")
 
     def _step(self, line: Line, now: float) -> None:
         slave, reply = self.slave, None
@@ -151,7 +154,9 @@ class ProfibusEngine:
                 try:
                     self.remember(_ADDRESS_KEY, bytes(slave.address))
                 except PndevError as error:
-                    self._report("bus", f"the new address is not stored: {error}", logging.ERROR)
+                    if self._may_log():
+                        message = f"the new address holds only until a restart: {error}"
+                        self._report("bus", message, logging.ERROR)
 
     def _follow(self) -> None:
         """Bring the slots and the state into line with the slave."""
@@ -209,10 +214,20 @@ class ProfibusEngine:
     def _note(self, kind: str, message: str) -> None:
         # A master that is refused tries again many times a second.
         last, when = self._noted
-        if kind != "refused" or message != last or time.monotonic() > when + _SAME_NOTE_AFTER:
-            self._noted = message, time.monotonic()
+        now = time.monotonic()
+        repeated = kind == "refused" and message == last and now <= when + _SAME_NOTE_AFTER
+        if not repeated and self._may_log():
+            self._noted = message, now
             trouble = kind in ("refused", "abort")
             self._report(kind, message, logging.WARNING if trouble else logging.INFO)
+
+    def _may_log(self) -> bool:
+        times, now = self._note_times, time.monotonic()
+        if len(times) == MAX_NOTES_A_SECOND and now - times[0] < 1:
+            self._left_out += 1
+            return False
+        times.append(now)
+        return True
 
     def _report(self, kind: str, message: str, level: int) -> None:
         with self._rack.lock:
@@ -224,8 +239,8 @@ class ProfibusEngine:
         self._stored = stored
 
     def _show_diagnoses(self) -> None:
-        blocks = [_block(diagnosis) for sub in self._rack for diagnosis in sub.diagnoses]
-        self.slave.set_extended_diagnosis(b"".join(blocks[:MAX_DIAGNOSES]))
+        standing = (diagnosis for sub in self._rack for diagnosis in sub.diagnoses)
+        self.slave.set_extended_diagnosis(extended(standing))
 
     def station(self) -> StationInfo:
         return StationInfo(self._options.name or f"dp-{self.slave.address.number}", "", "")
@@ -238,7 +253,8 @@ class ProfibusEngine:
             return [Connection(name, "", "", self._cycle, watchdog, self._state, None, self._cycle)]
 
     def counters(self) -> dict[str, int]:
-        return {**self.line.counters, "internal_errors": self._failures} if self.line else {}
+        own = {"internal_errors": self._failures, "log_lines_left_out": self._left_out}
+        return {**self.line.counters, **own} if self.line else {}
 
     def set_diagnosis(self, subslot: Subslot, diagnosis: Diagnosis, present: bool) -> None:
         with self._rack.lock:
@@ -275,17 +291,6 @@ class ProfibusEngine:
     def _must_run(self) -> None:
         if self._state is State.OFF:
             raise PndevError("the stored state is open only while the device runs; start it first")
-
-
-def _block(diagnosis: Diagnosis) -> bytes:
-    """A channel diagnosis of the one module. What DP has no room for becomes a plain error."""
-    channel, error = WHOLE_SUBMODULE, _PLAIN_ERROR
-    if isinstance(diagnosis, ChannelDiagnosis):
-        channel = diagnosis.channel
-        error = diagnosis.error if diagnosis.error <= _LAST_ERROR else error
-    return bytes(
-        [_CHANNEL_BLOCK, _IN_AND_OUT | (channel if channel <= _LAST_CHANNEL else 0), error]
-    )
 
 
 def _only_on_profinet(what: str) -> NoReturn:

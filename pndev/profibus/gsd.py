@@ -2,33 +2,43 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from pndev.errors import ConfigError
 from pndev.model.description import Model
-from pndev.profibus.engine import MAX_DIAGNOSES
+from pndev.profibus import diagnosis
 from pndev.profibus.model import DpModel, as_slave
 from pndev.profibus.rates import RATES, REPLY_TIME
 
 _LONGEST_TEXT = 32
 _BYTES_A_LINE = 9
 _SHORTEST_POLL = 20  # in 100 µs
-_DIAGNOSIS_SIZE = 6 + 3 * MAX_DIAGNOSES
 
 
 def save(model: Model, directory: Path) -> Path:
     """Write the file into `directory`, which is made if it is missing."""
-    slave = as_slave(model)
-    path = directory / f"PNDV{slave.ident_number:04X}.GSD"
+    name, content = generate(model)
+    path, draft = directory / name, directory / f"{name}.new"
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        path.write_text(generate(slave), encoding="ascii", newline="\r\n")
+        draft.write_bytes(content)
+        draft.replace(path)
     except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
         raise ConfigError(f"cannot write {path}: {error.strerror}; choose another -o") from error
     return path
 
 
-def generate(model: DpModel) -> str:
+def generate(model: Model) -> tuple[str, bytes]:
+    """The file's name and content."""
+    slave = as_slave(model)
+    text = _describe(slave).replace("\n", "\r\n")
+    return f"PNDV{slave.ident_number:04X}.GSD", text.encode("ascii")
+
+
+def _describe(model: DpModel) -> str:
     identity, record = model.identity, model.dp_parameters
     plugs = [model.module(name).submodules[0] for name in model.identifiers]
     inputs = max(sub.input_layout.size for sub in plugs)
@@ -58,7 +68,7 @@ def generate(model: DpModel) -> str:
         "Max_Input_Len": inputs,
         "Max_Output_Len": outputs,
         "Max_Data_Len": inputs + outputs,
-        "Max_Diag_Data_Len": _DIAGNOSIS_SIZE,
+        "Max_Diag_Data_Len": diagnosis.MAX_SIZE,
         "Max_User_Prm_Data_Len": len(record.default),
     }
     lines = ["#Profibus_DP", *(f"{key} = {value}" for key, value in keys.items())]

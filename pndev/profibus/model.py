@@ -12,6 +12,7 @@ from pndev.model.description import Model, Record
 from pndev.profibus.rates import RATES
 
 SWITCH_STORED, SWITCH_FACTORY = 0, 99
+DEFAULT_ADDRESS = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def as_slave(model: Model) -> DpModel:
 
 class ProfibusSettings(Settings):
     port: str | None = Field(default=None, min_length=1, pattern=r"^[^\x00]*$")
-    address: int = Field(default=3, ge=SWITCH_STORED, le=SWITCH_FACTORY)
+    address: int = Field(default=DEFAULT_ADDRESS, ge=SWITCH_STORED, le=SWITCH_FACTORY)
     baud: int | None = None
     rs485: Literal["off", "kernel", "rts"] = "off"
     rts_on_send: Literal["high", "low"] = "high"

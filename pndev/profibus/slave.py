@@ -20,6 +20,7 @@ FACTORY_ADDRESS = 126
 NO_MASTER = 0xFF
 SHORTEST_DELAY = 11  # bit times before a reply
 _WATCHDOG_UNIT = 0.01
+_SHOWN_BYTES = 16
 _PARAMETERS = struct.Struct(">BBBBHB")
 _NEW_ADDRESS = struct.Struct(">BH?")
 
@@ -163,6 +164,8 @@ class Slave:
         """The reply, if the frame calls for one."""
         if not frame.control & REQUEST or frame.target not in (self.address.number, BROADCAST):
             return None
+        if frame.source == BROADCAST:  # no master has this address
+            return None
         if frame.function in (Request.SEND_LOW, Request.SEND_HIGH):
             if frame.target_sap == Sap.GLOBAL_CONTROL and frame.source == self.master:
                 self._control(frame.data)
@@ -266,7 +269,7 @@ class Slave:
                 self._forget_data()
             self.configuration, self.phase = frame.data, Phase.DATA_EXCHANGE
         else:
-            theirs = frame.data[:16].hex(" ") or "empty"
+            theirs = frame.data[:_SHOWN_BYTES].hex(" ") or "empty"
             known = ", ".join(known.hex(" ") for known in self._configurations)
             why = f"its configuration is {theirs}; plug one module, of these: {known}"
             self._refuse(frame.source, Status.CFG_FAULT, why)

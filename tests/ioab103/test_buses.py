@@ -88,7 +88,7 @@ on_profibus = pytest.mark.parametrize("plc", [Profibus], indirect=True)
 
 
 def test_the_manuals_pkw_pairs_and_fault_records(plc):
-    drive = Drive.of(plc.device)
+    drive = Drive(plc.device)
     plc.connect("PPO1")
     for request, reply in manual.PAIRS:
         plc.expect(request, reply, 0, 0x25)
@@ -113,7 +113,7 @@ def test_the_drive_reaches_its_set_point(plc, ppo):
     slot = device.slots[1]
     assert slot.module.name == ppo
     assert (slot.outputs["run"], slot.inputs["at_set_point"], slot.inputs["pzd2"]) == (1, 1, 500)
-    assert Drive.of(device).frequency == 5.0
+    assert Drive(device).frequency == 5.0
     lamps = {name: device.lamps[name] for name in ("Net", "Run")}
     assert lamps == {"Net": "green", "Run": "blinking green, 1 Hz"}
 
@@ -134,7 +134,7 @@ def test_a_wrong_mapping_blinks_and_stays_in_data_exchange_and_is_forgotten(plc)
 
 
 def test_an_unreachable_inverter_and_a_lost_master(plc):
-    device, drive = plc.device, Drive.of(plc.device)
+    device, drive = plc.device, Drive(plc.device)
     plc.connect("PPO3", **({"watchdog_ms": 1500} if isinstance(plc, Profibus) else {}))
     plc.send(RUN, 500)
     with drive.unreachable():
@@ -177,7 +177,7 @@ def test_a_wrong_project_is_refused_with_its_diagnosis(plc, mistake, seen, unsee
 
 def test_mistakes_with_the_built_in_inverter():
     device = Device("ioab103", "none")
-    drive = Drive.of(device)
+    drive = Drive(device)
     with pytest.raises(KeyError, match=r"no F0\.58"):
         drive["F0.58"]
     with pytest.raises(ConfigError, match="0 to 65535"):
@@ -185,7 +185,7 @@ def test_mistakes_with_the_built_in_inverter():
     with pytest.raises(ConfigError, match="1 to 63"):
         drive.fault(64)
     with pytest.raises(ConfigError, match="only an ioab103"):
-        Drive.of(Device("loopback", "none"))
+        Drive(Device("loopback", "none"))
 
 
 def test_the_page_gets_the_drives_values_and_lamps(plc):

@@ -71,7 +71,7 @@ def test_the_example_extends_the_inverter():
         master.start(b"\xf3\xf5")
         outputs = telegram("PPO2", pkw="20 F2 00 00 00 00 00 0D")
         eventually(lambda: master.exchange(outputs)[:8].hex() == "70f2000000000003")
-        drive = Drive.of(device)
+        drive = Drive(device)
         drive["D0.01"] = 17
         assert words_of("PPO2", master.exchange(outputs))[2:5] == (17, 0, 380)
         assert drive["F2.00"] == 4

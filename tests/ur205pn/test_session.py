@@ -171,7 +171,7 @@ class TestPkw:
         (lambda: Host("pty:", ["in-1"] * 9), "takes 8 objects, not 9"),
         (lambda: Host("pty:", [], pkw={1: -1}), "PKW value is a whole number, 0 to 0xffffffff"),
         (lambda: Host("pty:", [], pkw={65536: 0}), "PKW index"),
-        (lambda: Host("pty:", ["in-2"]).write_inputs(b"ab", 1), "do not fit 2 bytes"),
+        (lambda: Host("pty:", ["in-2"]).write_inputs(b"ab", offset=1), "do not fit 2 bytes"),
     ],
 )
 def test_a_programs_mistakes_are_named(mistake, message):

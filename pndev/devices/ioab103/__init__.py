@@ -5,6 +5,7 @@ from pydantic import Field, field_validator
 from pndev import Device, Identity
 from pndev.backends import Settings
 from pndev.devices.ioab103 import telegrams
+from pndev.devices.ioab103.built_in import BuiltIn
 from pndev.devices.ioab103.card import watch_the_bus
 from pndev.devices.ioab103.demo import DEMO
 from pndev.devices.ioab103.drive import Drive
@@ -25,8 +26,10 @@ class DriveSettings(Settings):
     @field_validator("parameters", mode="before")
     @classmethod
     def _named_like_parameters(cls, table: object) -> object:
+        names: dict[int, str] = {}
         for name in table if isinstance(table, dict) else ():
-            code_of(name)
+            if (first := names.setdefault(code_of(str(name)), name)) != name:
+                raise ValueError(f"{first!r} and {name!r} are the same parameter; keep one")
         return table
 
 
@@ -34,7 +37,7 @@ def _setup(device: Device) -> None:
     settings = getattr(device.model, "settings", None)
     entries = settings.parameters if isinstance(settings, DriveSettings) else {}
     watch_the_bus(device)
-    Drive(device, {code_of(name): entry for name, entry in entries.items()})
+    BuiltIn(device, {code_of(name): entry for name, entry in entries.items()})
 
 
 MODEL = DpModel(

@@ -3,18 +3,8 @@
 import struct
 from collections.abc import Callable, Generator
 
-from pndev.devices.ioab103.parameters import (
-    CONTROL_WORD,
-    LARGEST,
-    SETTINGS,
-    STATUS_WORD,
-    Access,
-    Failure,
-    Result,
-    is_parameter,
-    is_readable,
-    name_of,
-)
+from pndev.devices.ioab103 import parameters
+from pndev.devices.ioab103.parameters import CONTROL_WORD, STATUS_WORD, Access, Failure, Result
 from pndev.devices.ioab103.telegrams import (
     DEFAULT_MAPPING,
     MAPPED_WORDS,
@@ -107,7 +97,7 @@ class Adapter:
                 result = yield Access(self._writes[word], value)
                 self._written[word] = value
                 if result.failure:
-                    name = name_of(self._writes[word])
+                    name = parameters.name_of(self._writes[word])
                     self._report(f"PZD{word}: {name} = {value} fails with {result.failure.text}")
         yield Access(CONTROL_WORD, words[0])
         yield from self._serve_pkw(request)
@@ -120,15 +110,15 @@ class Adapter:
     def _check_mapping(self) -> Steps:
         misfits = []
         for label, codes, allowed, usable in (
-            ("RdPZD", self.mapping.reads, is_readable, self._reads),
-            ("WrPZD", self.mapping.writes, SETTINGS.__contains__, self._writes),
+            ("RdPZD", self.mapping.reads, parameters.is_readable, self._reads),
+            ("WrPZD", self.mapping.writes, parameters.SETTINGS.__contains__, self._writes),
         ):
             usable.clear()
             for word, code in zip(MAPPED_WORDS, codes, strict=True):
                 if allowed(code) and (yield Access(code)).failure != Failure.ILLEGAL_ADDRESS:
                     usable[word] = code
                 else:
-                    misfits.append(f"{label}{word} = {name_of(code)}")
+                    misfits.append(f"{label}{word} = {parameters.name_of(code)}")
         if misfits and misfits != self.misfits:
             self._report(
                 f"the inverter cannot serve {', '.join(misfits)}; in the PLC's project, map reads "
@@ -169,13 +159,13 @@ def _access_for(request: bytes) -> Access | Failure | None:
     task = first >> 4
     if task not in (READ, WRITE):
         return None if task == NO_TASK else Failure.ILLEGAL_OPERATION
-    if not is_parameter(code):
+    if not parameters.is_parameter(code):
         return Failure.ILLEGAL_ADDRESS
     if task == READ:
         return Access(code)
-    if code not in SETTINGS:
+    if code not in parameters.SETTINGS:
         return Failure.NOT_PERMITTED
-    return Access(code, value) if value <= LARGEST else Failure.INVALID_DATA
+    return Access(code, value) if value <= parameters.LARGEST else Failure.INVALID_DATA
 
 
 def _answer(request: bytes, result: Result) -> bytes:

@@ -1,10 +1,13 @@
 """The adapter in its device: the slot that it serves, and its lamps."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 
 from pndev import Device, Event, State, Subslot
 from pndev.devices.ioab103.adapter import Adapter
-from pndev.devices.ioab103.telegrams import MAPPING_RECORD, PPOS, SLOT, PzdMapping
+from pndev.devices.ioab103.telegrams import MAPPING_RECORD, PPOS, Ppo, PzdMapping
+from pndev.devices.throttle import Throttle
 
 RUN_WELL, RUN_MISFIT = "blinking green, 1 Hz", "blinking green, 2 Hz"
 
@@ -12,19 +15,21 @@ RUN_WELL, RUN_MISFIT = "blinking green, 1 Hz", "blinking green, 2 Hz"
 class Card:
     """Call take() before a round of the adapter, and show() after it."""
 
-    def __init__(self, device: Device) -> None:
-        self.adapter = Adapter(lambda text: device.report("drive", text, logging.WARNING))
+    def __init__(self, device: Device, clock: Callable[[], float]) -> None:
+        report = Throttle(partial(device.report, "drive"), clock)
+        self.adapter = Adapter(lambda text: report(text, logging.WARNING))
         self._device = device
         self._subslot: Subslot | None = None
         self._mapping = b""
 
     def take(self) -> None:
         with self._device.slots.together():
-            subslot = _telegram(self._device)
-            if subslot:
-                mapping = subslot.records.get(MAPPING_RECORD.index, MAPPING_RECORD.default)
+            subslot, ppo = _telegram(self._device)
+            if subslot and ppo:
+                maps = _has_mapping(subslot)
+                mapping = subslot.records[MAPPING_RECORD.index] if maps else MAPPING_RECORD.default
                 if (subslot, mapping) != (self._subslot, self._mapping):
-                    self.adapter.configure(PPOS[subslot.module.name], PzdMapping.decode(mapping))
+                    self.adapter.configure(ppo, PzdMapping.decode(mapping))
                 self._mapping = mapping
             self._subslot = subslot
             sample = subslot.outputs.read() if subslot else None
@@ -36,8 +41,17 @@ class Card:
         self._device.lamps["Run"] = RUN_MISFIT if self.adapter.misfits else RUN_WELL
 
 
-def _telegram(device: Device) -> Subslot | None:
-    return next((sub for sub in device.slots if sub.slot == SLOT and sub.module.name in PPOS), None)
+def _telegram(device: Device) -> tuple[Subslot | None, Ppo | None]:
+    """A module of another GSDML file has its own name, and the alias of the type as long as it."""
+    for sub in device.slots:
+        for name in (sub.module.name, sub.module.alias):
+            if (ppo := PPOS.get(name)) and sub.inputs.size == sub.outputs.size == ppo.size:
+                return sub, ppo
+    return None, None
+
+
+def _has_mapping(subslot: Subslot) -> bool:
+    return len(subslot.records.get(MAPPING_RECORD.index, b"")) == len(MAPPING_RECORD.default)
 
 
 def watch_the_bus(device: Device) -> None:
@@ -55,7 +69,8 @@ def watch_the_bus(device: Device) -> None:
         if state is State.OFF:
             device.lamps["Run"] = "off"
         with device.slots.together():
-            if device.state is State.WAITING and (subslot := _telegram(device)):
+            subslot, _ = _telegram(device)
+            if device.state is State.WAITING and subslot and _has_mapping(subslot):
                 subslot.records[MAPPING_RECORD.index] = MAPPING_RECORD.default
 
     def event(event: Event) -> None:

@@ -24,6 +24,7 @@ FAULT, WARNING, LAST_NUMBER = 0x80, 0x40, 0x3F
 # A ramp time is for 50 Hz. Frequencies count 0.01 Hz, and times 0.01 s.
 _RAMP_SPAN, _TICKS_A_SECOND = 5000, 100
 _EMERGENCY_RAMP = 10
+_CONTROL_BITS = sum(Control)
 _RECORDS = [0xDE00 + int(str(number), 16) for number in range(26)]
 _DEFAULTS = {
     **dict.fromkeys((*DEFAULT_MAPPING.reads, *DEFAULT_MAPPING.writes, *_RECORDS), 0),
@@ -77,7 +78,8 @@ class Inverter:
         if code == STATUS_WORD:
             return Result(self.status)
         if code == CONTROL_WORD and value is not None:
-            self._take_word(Control(value))
+            # Python keeps each combination of flags for good, so leave out the unused bits.
+            self._take_word(Control(value & _CONTROL_BITS))
             return Result(value)
         if code not in self.values:
             return Result(failure=Failure.ILLEGAL_ADDRESS)

@@ -19,7 +19,7 @@ from pndev.devices.ioab103.parameters import (
 )
 
 READ_REGISTERS, WRITE_REGISTER = 3, 6
-_MAX_HEARD = 256
+MAX_HEARD = 256
 _FAREWELL_PAUSE = 0.05
 _REFUSALS = {failure.value: failure for failure in Failure if not failure.of_the_line}
 
@@ -38,7 +38,7 @@ class ModbusInverter(Backend):
     settings: InverterSettings
 
     def setup(self) -> None:
-        self._card = Card(self.device)
+        self._card = Card(self.device, self.now)
         self._timer = Timer()
         self._heard = b""
         self._timeout = self.settings.timeout_ms / 1000
@@ -62,7 +62,7 @@ class ModbusInverter(Backend):
         if (access := self._asked) is None:
             self.counters["stray bytes"] += len(data)
             return
-        self._heard = (self._heard + data)[-_MAX_HEARD:]
+        self._heard = (self._heard + data)[-MAX_HEARD:]
         if (value := self._reply.search(self._heard).data) is not None:
             self._finish(Result(int.from_bytes(value) if access.value is None else access.value))
         elif code := self._refusal.search(self._heard).data:

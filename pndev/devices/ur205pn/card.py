@@ -3,23 +3,15 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 
 from pydantic import Field
 
 from pndev import State
 from pndev.backends import Backend, BackendSettings, Timer
-from pndev.devices.ur205pn import objects
-from pndev.devices.ur205pn.frames import (
-    GAP,
-    PKW_SIZE,
-    SLOTS,
-    STATUS_PERIOD,
-    Command,
-    Frame,
-    Phase,
-    Reader,
-    Rejection,
-)
+from pndev.devices.throttle import Throttle
+from pndev.devices.ur205pn import frames, objects
+from pndev.devices.ur205pn.frames import Command, Frame, Phase, Reader, Rejection
 
 
 class CardSettings(BackendSettings):
@@ -39,6 +31,7 @@ class Card(Backend):
         self._host_phase: int | None = None
         self._codes = b""
         self._life = 0
+        self._announce = Throttle(partial(self.device.report, "card"), self.now)
         self._plugged = objects.Plugged(self.device)
         self._status = self._cycle = self._gap = Timer()
 
@@ -54,7 +47,7 @@ class Card(Backend):
         self._gap.cancel()
         self._take(self._reader.feed(data))
         if self._reader.waiting:
-            self._gap = self.call_later(GAP, lambda: self._take(self._reader.silence()))
+            self._gap = self.call_later(frames.GAP, lambda: self._take(self._reader.silence()))
 
     def state_changed(self, state: State) -> None:
         if self.phase is Phase.RUNNING and not state.connected:
@@ -81,8 +74,8 @@ class Card(Backend):
             }
         ]
 
-    def _take(self, frames: list[Frame]) -> None:
-        for command, data in frames:
+    def _take(self, received: list[Frame]) -> None:
+        for command, data in received:
             if command == Command.INPUTS:
                 self._take_inputs(data)
             elif command == Command.HOST_STATUS and len(data) == 2:
@@ -104,8 +97,8 @@ class Card(Backend):
         unknown = [code for code in codes if code not in objects.NAMES]
         if self.phase is not Phase.INITIAL:
             self._ignore(f"01 01 came in state {self.phase}; reset the card first, with 01 5A")
-        elif len(codes) > SLOTS:
-            self.report(f"the host asks for {len(codes)} objects; the card takes {SLOTS}")
+        elif len(codes) > frames.SLOTS:
+            self.report(f"the host asks for {len(codes)} objects; the card takes {frames.SLOTS}")
             self._send(Command.REJECTED, bytes([Rejection.TOO_MANY]))
         elif unknown:
             known = bytes(objects.NAMES).hex(" ")
@@ -117,7 +110,7 @@ class Card(Backend):
             self._enter(Phase.WAITING)
 
     def _take_inputs(self, data: bytes) -> None:
-        size = PKW_SIZE + objects.input_size(self._codes)
+        size = frames.PKW_SIZE + objects.input_size(self._codes)
         if self.phase is not Phase.RUNNING:
             # No mistake: the host learns only from the next status that the PLC has gone.
             self.counters["inputs_without_plc"] += 1
@@ -139,7 +132,7 @@ class Card(Backend):
                 f"{objects.describe(self._codes)}; make them equal, slot by slot"
             )
             self._enter(Phase.FAULT)
-            self._send(Command.MISMATCH, theirs[:SLOTS])
+            self._send(Command.MISMATCH, theirs[: frames.SLOTS])
         return theirs == self._codes
 
     def _run(self) -> None:
@@ -167,7 +160,7 @@ class Card(Backend):
         if self.phase is Phase.FAULT:
             self._reset()
         else:
-            self._status = self._after(due, STATUS_PERIOD, self._send_status)
+            self._status = self._after(due, frames.STATUS_PERIOD, self._send_status)
 
     def _after(self, last: float, period: float, call: Callable[[float], None]) -> Timer:
         """The next beat of a fixed grid: lateness causes neither drift nor a burst."""
@@ -178,11 +171,11 @@ class Card(Backend):
         self._enter(Phase.INITIAL)
         self._codes, self._life = b"", 0
         self._status.cancel()
-        self._status = self._after(self.now(), STATUS_PERIOD, self._send_status)
+        self._status = self._after(self.now(), frames.STATUS_PERIOD, self._send_status)
 
     def _enter(self, phase: Phase) -> None:
         if phase is not self.phase:
-            self.device.report("card", f"card state {phase}")
+            self._announce(f"card state {phase}", logging.INFO)
         self.phase = phase
         self._cycle.cancel()
         with self.device.slots.together():

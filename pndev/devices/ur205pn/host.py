@@ -1,9 +1,10 @@
 """The host's half, for a real card or for pndev's, on any serial port."""
 
 import logging
+import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Self
 
@@ -28,16 +29,21 @@ class Host:
 
     def __init__(
         self,
-        port: str | SerialSettings,
+        port: str | os.PathLike[str] | SerialSettings,
         objects: Iterable[str],
         *,
         pkw: Mapping[int, int] | None = None,
         on_cycle: "Callable[[Host], object] | None" = None,
     ) -> None:
-        self.pkw = PkwTable(pkw or {})
-        self._serial = SerialSettings(port=port, baud=BAUD) if isinstance(port, str) else port
+        table = PkwTable(pkw or {})
+        self.pkw: MutableMapping[int, int] = table
+        if not isinstance(port, SerialSettings):
+            if not (name := os.fspath(port)):
+                raise ConfigError("the host needs a port, such as /dev/ttyACM0")
+            port = SerialSettings(port=name, baud=BAUD)
+        self._serial = port
         self._on_cycle = on_cycle
-        self._session = Session(codes_of(objects), self.pkw, self._send, self._cycle)
+        self._session = Session(codes_of(objects), table, self._send, self._cycle)
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
@@ -67,7 +73,7 @@ class Host:
         """The PLC's outputs in slot order; zeros and not valid unless the card is sending them."""
         return self._session.outputs
 
-    def write_inputs(self, data: bytes, offset: int = 0) -> None:
+    def write_inputs(self, data: bytes, *, offset: int = 0) -> None:
         """Change the inputs, which are in slot order. They go out whole, with the next answer."""
         raw = bytes(memoryview(data))
         with self._changed:

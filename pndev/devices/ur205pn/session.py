@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from pndev import Sample
+from pndev.devices.throttle import Throttle
 from pndev.devices.ur205pn import objects
 from pndev.devices.ur205pn.frames import (
     GAP,
@@ -49,6 +50,9 @@ class Session:
         self._on_cycle = on_cycle
         self._pkw = Responder(table)
         self._life = self._unheard = 0
+        self._log = Throttle(
+            lambda text, level: log.log(level, "%s", text), lambda: self._last_byte
+        )
         self.start(0.0)
 
     def start(self, now: float) -> None:
@@ -146,7 +150,7 @@ class Session:
             self._send(Command.INPUTS, reply + self.inputs)
 
     def _out_of_step(self, why: str) -> None:
-        log.warning("resetting the card, which is out of step: %s", why)
+        self._log(f"resetting the card, which is out of step: {why}", logging.WARNING)
         self.counters["resets"] += 1
         self.reset()
 
