@@ -23,6 +23,10 @@ class CallQueue:
         self._waiting: deque[tuple[Operation, bytes, Future[Reply]]] = deque()
         self._current: PendingCall | None = None
 
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
     def submit(self, operation: Operation, blocks: bytes) -> Future[Reply]:
         reply: Future[Reply] = Future()
         self._waiting.append((operation, blocks, reply))

@@ -1,5 +1,6 @@
 """The tool's side of DCP: finding devices, and setting their name and address."""
 
+import logging
 import random
 import select
 import socket
@@ -14,7 +15,7 @@ from pndev.net import links, sockets
 from pndev.net.namespace import Interface
 from pndev.wire import dcp
 from pndev.wire.address import IpSuite, mac_text
-from pndev.wire.codec import Reader, WireError
+from pndev.wire.codec import Reader, WireError, printable
 from pndev.wire.dcp import Error, FrameId, Item, Kind, Message, Option, Reset, Service
 from pndev.wire.ethernet import PROFINET, Frame
 
@@ -23,6 +24,9 @@ _RETRY = 1.0
 # A device ignores us for three seconds after another tool's request.
 _SET_TIMEOUT = 5.0
 _SPREAD_PER_SECOND = 40  # the delay factor counts in 10 ms: leave the answers time to arrive
+_MAX_SPREAD = 256
+
+log = logging.getLogger("pndev")
 
 _ERRORS = {
     Error.OPTION_UNSUPPORTED: "it does not support that",
@@ -53,8 +57,7 @@ class Found:
             return Reader(values.get(option, bytes(2 + size)))
 
         def text(option: Option) -> str:
-            raw = field(option).rest()[2:].decode("latin-1").rstrip("\0 ")
-            return "".join(char if char.isprintable() else "?" for char in raw)
+            return printable(field(option).rest()[2:].decode("latin-1").rstrip("\0 "))
 
         info, ip = field(Option.IP, IpSuite.SIZE).unpack("H12s")
         vendor_id, device_id = field(Option.DEVICE_ID, 4).unpack("2xHH")
@@ -117,11 +120,13 @@ class Discovery:
                 yield Found.decode(mac, items)
 
     def scan(self, seconds: float) -> list[Found]:
-        spread = max(1, min(int(seconds * _SPREAD_PER_SECOND), 256))
+        spread = max(1, min(int(seconds * _SPREAD_PER_SECOND), _MAX_SPREAD))
         found: dict[bytes, Found] = {}
         for station in self._identify(Item(Option.ALL, b""), seconds, spread):
-            if len(found) < MAX_FOUND:
-                found[station.mac] = station
+            if len(found) == MAX_FOUND and station.mac not in found:
+                log.warning("over %d stations answer; these are the first", MAX_FOUND)
+                break
+            found[station.mac] = station
         return sorted(found.values(), key=lambda station: (station.name, station.mac))
 
     def find(self, name: str, timeout: float = 5.0) -> Found:

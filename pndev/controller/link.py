@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 from uuid import uuid4
 
@@ -19,7 +20,8 @@ from pndev.protocol.host import CyclicPlan
 from pndev.wire import alarm, control, ethernet, modules, records, rpc
 from pndev.wire.alarm import AlarmType, Notification
 from pndev.wire.codec import WireError, read_blocks
-from pndev.wire.connect import INPUT, MODULE_DIFF, OUTPUT, ConnectAnswer
+from pndev.wire.connect import INPUT, OUTPUT
+from pndev.wire.connect_answer import ConnectAnswer
 from pndev.wire.control import Control
 from pndev.wire.ethernet import IOXS_BAD_BY_CONTROLLER, IOXS_GOOD
 from pndev.wire.records import Access
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from pndev.controller.plc import Controller
 
 KEPT_ALARMS = 4096
+MAX_WAITING_CALLS = 4096
 _READ_SIZE = MAX_ANSWER - records.HEADER_SIZE
 
 
@@ -49,6 +52,11 @@ class Link:
         self.project = project
         self.uuid = uuid4()
         self.request = project.request(self.uuid, plc.mac, plc.name, number)
+        # A slot's number stands for its first submodule with data, if it has one.
+        self._parts: dict[SlotKey, Part] = {part.key: part for part in project.parts}
+        with_data = [p for p in project.parts if p.submodule.inputs or p.submodule.outputs]
+        for part in (*with_data, *project.parts):
+            self._parts.setdefault(part.slot, part)
         self._arrivals = arrivals
         self._calls = CallQueue(plc.client, project.target, (str(device.ip.address), rpc.PORT))
         self._changed = threading.Condition(plc.lock)
@@ -105,19 +113,12 @@ class Link:
         try:
             answer = ConnectAnswer.decode(blocks)
             self.differences = modules.decode_module_diff(answer.module_diff)
-            output_frame_id = answer.frame_ids[OUTPUT]
-        except (WireError, KeyError) as error:
+            if OUTPUT not in answer.frame_ids:
+                raise WireError("it gives no FrameID for the outputs")
+        except WireError as error:
             raise PndevError(f"the device's answer to Connect is malformed: {error}") from None
-        plan = CyclicPlan(
-            peer_mac=answer.mac,
-            tx_frame_id=output_frame_id,
-            rx_frame_id=inputs.frame_id,
-            rx_length=inputs.length,
-            tx_tag=outputs.tag,
-            tx_ticks=outputs.ticks,
-            rx_ticks=inputs.ticks,
-            hold_time=inputs.hold_time,
-        )
+        sent = replace(outputs, frame_id=answer.frame_ids[OUTPUT])
+        plan = CyclicPlan.of(answer.mac, sent, inputs)
         ends = Endpoints(
             own_mac=plc.mac,
             peer_mac=answer.mac,
@@ -183,11 +184,9 @@ class Link:
         raise WaitTimeout(f"waited {timeout:g} s for {what} from the device")
 
     def part(self, key: SlotKey) -> Part:
-        parts = [p for p in self.project.parts if key in (p.key, p.slot)]
-        with_data = [p for p in parts if p.submodule.inputs or p.submodule.outputs]
-        if not parts:
+        if key not in self._parts:
             raise ConfigError(f"the project has nothing in slot {key}")
-        return (with_data or parts)[0]
+        return self._parts[key]
 
     def inputs(self, key: SlotKey) -> Sample:
         part, frame = self.part(key), self.input_frame
@@ -277,7 +276,7 @@ class Link:
     def device_ready(self, kind: int, blocks: bytes) -> None:
         if kind == control.READY:
             with suppress(WireError):
-                bodies = [block.body for block in read_blocks(blocks) if block.type == MODULE_DIFF]
+                bodies = [b.body for b in read_blocks(blocks) if b.type == modules.MODULE_DIFF]
                 self.differences = modules.decode_module_diff(b"".join(bodies[:1]))
             self.ready = True
         self._changed.notify_all()
@@ -292,8 +291,11 @@ class Link:
     def notified(self, notification: Notification) -> None:
         self.alarms.append(notification)
         if notification.type in (AlarmType.PLUG, AlarmType.RELEASED):
-            key = (notification.slot, notification.subslot)
-            for write in self._parameters(p for p in self.project.parts if p.key == key):
+            if self._calls.waiting >= MAX_WAITING_CALLS:
+                self._end(Status.abort(Abort.ALARM_ERROR), tell_device=True)
+                return
+            part = self._parts.get((notification.slot, notification.subslot))
+            for write in self._parameters([part] if part else []):
                 self._calls.submit(Operation.WRITE, write.request(records.WRITE))
             sequence = notification.specifier & alarm.SEQUENCE_MASK
             self._calls.submit(Operation.CONTROL, self._control(control.PLUG_PRM_END, sequence))

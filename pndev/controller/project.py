@@ -23,6 +23,8 @@ from pndev.wire.ethernet import RT_CLASS_FRAME_IDS, TICK
 _SEND_CLOCK = 32
 _CYCLES = [2**n for n in range(3, LONGEST_CYCLE_TICKS.bit_length())]
 _START_UP_TIMEOUT_FACTOR = 200
+_ALARM_TIMEOUT_FACTOR = 5
+_MIN_WATCHDOG_FACTOR = 3
 OWN_OBJECT = rpc.object_uuid(1, 0xFFFF, DEFAULT_VENDOR_ID)
 
 
@@ -82,7 +84,7 @@ class Project:
                 name=name,
             ),
             [self._iocr(direction, expected, number) for direction in (INPUT, OUTPUT)],
-            [AlarmCr(timeout_factor=5, reference=number % 0xFFFF + 1)],
+            [AlarmCr(timeout_factor=_ALARM_TIMEOUT_FACTOR, reference=number % 0xFFFF + 1)],
             expected,
         )
 
@@ -109,7 +111,9 @@ class Project:
         rt_class = 2 if self.advanced else 1
         frame_ids = RT_CLASS_FRAME_IDS[rt_class]
         send_clock = min(ticks, _SEND_CLOCK)
-        factor = max(3, int(min(self.watchdog, MAX_HOLD_TIME) / self.cycle + 1e-6))
+        factor = max(
+            _MIN_WATCHDOG_FACTOR, int(min(self.watchdog, MAX_HOLD_TIME) / self.cycle + 1e-6)
+        )
         return Iocr(
             type=direction,
             reference=direction,

@@ -1,7 +1,7 @@
 """One submodule of a PLC's project: what really sits there, and its bytes in the frames."""
 
 from pndev.model.image import Subslot
-from pndev.model.rack import Rack, Wanted
+from pndev.model.rack import Wanted
 from pndev.protocol import diagnosis
 from pndev.wire import modules
 from pndev.wire.connect import INPUT, OUTPUT, ConnectRequest
@@ -76,10 +76,10 @@ class Binding:
             return None
         return frame[at : at + self.wanted.output_size]
 
-    def difference(self, rack: Rack) -> Entry | None:
+    def difference(self, in_slot: list[Subslot]) -> Entry | None:
+        """`in_slot` is all that its slot holds."""
         wanted, found = self.wanted, self.found
         place = (wanted.api, wanted.slot, wanted.subslot)
-        in_slot = rack.in_slot(wanted.slot)
         if not in_slot:
             return Entry(*place, 0, 0, ModuleState.EMPTY)
         module_ident = in_slot[0].module.ident

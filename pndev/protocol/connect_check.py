@@ -3,22 +3,9 @@
 from pndev.model.description import MAX_FRAME_DATA, Model
 from pndev.wire import connect, rpc
 from pndev.wire.address import MAX_NAME, is_multicast
-from pndev.wire.connect import (
-    INPUT,
-    OUTPUT,
-    AlarmCr,
-    AlarmField,
-    Ar,
-    ArField,
-    ConnectRequest,
-    Expected,
-    ExpectedField,
-    Iocr,
-    IocrField,
-    refusal,
-    require,
-)
-from pndev.wire.ethernet import PROFINET, RT_CLASS_FRAME_IDS
+from pndev.wire.connect import INPUT, OUTPUT, AlarmCr, Ar, ConnectRequest, Expected, Iocr, refusal
+from pndev.wire.connect_faults import AlarmField, ArField, ExpectedField, IocrField, require
+from pndev.wire.ethernet import PROFINET, RT_CLASS_FRAME_IDS, TICK_NS
 from pndev.wire.status import CallError
 
 MIN_FRAME_DATA = 40
@@ -28,8 +15,12 @@ _SEND_CLOCKS = [2**n for n in range(8)]
 _RT_CLASS_3 = 3
 _MAX_HOLD_FACTOR = 7680
 _LAST_SLOT, _LAST_SUBSLOT = 0x7FFF, 0x9FFF
-_TICK_NS = 31250
+_MAX_RATIO = 512
+_AR_TIMEOUTS, _ALARM_TIMEOUTS = range(1, 1001), range(1, 101)  # in 100 ms
+_ALARM_RETRIES = range(3, 16)
+_ALARM_LENGTHS = range(connect.MIN_ALARM_DATA, 1433)
 _ALARM_OVER_UDP = 0x02
+_HIGH_PRIORITY, _LOW_PRIORITY = 6, 5
 
 
 def check(request: ConnectRequest, model: Model) -> None:
@@ -75,7 +66,7 @@ def _check_ar(ar: Ar) -> None:
     require(rpc.object_ids(ar.object), ArField.OBJECT, "the PLC's object UUID is not PROFINET's")
     supported = ar.properties & (connect.AR_STATE | connect.AR_COMPANION) == connect.AR_ACTIVE
     require(supported, ArField.PROPERTIES, f"AR properties 0x{ar.properties:X} are not supported")
-    require(1 <= ar.timeout_factor <= 1000, ArField.TIMEOUT, "its timeout is not 0.1 to 100 s")
+    require(ar.timeout_factor in _AR_TIMEOUTS, ArField.TIMEOUT, "its timeout is not 0.1 to 100 s")
     require(1 <= len(ar.name) <= MAX_NAME, ArField.NAME_LENGTH, "the PLC has no valid name")
     require(ar.name.isascii() and ar.name.isprintable(), ArField.NAME, "the PLC's name is not text")
 
@@ -108,20 +99,19 @@ def _check_timing(iocr: Iocr, model: Model) -> None:
     require(
         iocr.send_clock in _SEND_CLOCKS,
         IocrField.SEND_CLOCK,
-        f"a send clock of {iocr.send_clock * _TICK_NS / 1e6:g} ms is not supported: "
+        f"a send clock of {iocr.send_clock * TICK_NS / 1e6:g} ms is not supported: "
         "choose 0.25, 0.5, 1, 2 or 4 ms in the project",
     )
-    shortest = model.min_cycle_us * 1000 // _TICK_NS
+    shortest = model.min_cycle_us * 1000 // TICK_NS
     require(
-        iocr.ratio <= 512 and shortest <= iocr.ticks <= LONGEST_CYCLE_TICKS,
+        iocr.ratio <= _MAX_RATIO and shortest <= iocr.ticks <= LONGEST_CYCLE_TICKS,
         IocrField.RATIO,
         f"an update time of {iocr.period * 1000:g} ms is not supported: "
         f"choose {model.min_cycle_us / 1000:g} to 512 ms in the project",
     )
     require(1 <= iocr.phase <= iocr.ratio, IocrField.PHASE, "the phase is outside the cycle")
     require(
-        iocr.send_offset == connect.ANY_SEND_OFFSET
-        or iocr.send_offset < iocr.send_clock * _TICK_NS,
+        iocr.send_offset == connect.ANY_SEND_OFFSET or iocr.send_offset < iocr.send_clock * TICK_NS,
         IocrField.SEND_OFFSET,
         "the send offset is outside the send clock",
     )
@@ -145,7 +135,9 @@ def _check_frame(iocr: Iocr) -> None:
         IocrField.FRAME_ID,
         f"FrameID 0x{iocr.frame_id:04X} is not one of RT class {iocr.rt_class}",
     )
-    require(_priority(iocr.tag) == 6, IocrField.TAG, "cyclic frames must have priority 6")
+    require(
+        _priority(iocr.tag) == _HIGH_PRIORITY, IocrField.TAG, "cyclic frames must have priority 6"
+    )
 
 
 def _priority(tag: int) -> int:
@@ -189,9 +181,22 @@ def _check_alarm_cr(cr: AlarmCr) -> None:
     require(
         not cr.properties & _ALARM_OVER_UDP, AlarmField.PROPERTIES, "pndev has no alarms over UDP"
     )
-    require(1 <= cr.timeout_factor <= 100, AlarmField.TIMEOUT, "the alarm timeout is not 1 to 100")
-    require(3 <= cr.retries <= 15, AlarmField.RETRIES, "the alarm retries are not 3 to 15")
-    fits = connect.MIN_ALARM_DATA <= cr.max_length <= 1432
-    require(fits, AlarmField.LENGTH, "the alarm length is not 200 to 1432")
-    require(_priority(cr.tag_high) == 6, AlarmField.TAG_HIGH, "high alarms must have priority 6")
-    require(_priority(cr.tag_low) == 5, AlarmField.TAG_LOW, "low alarms must have priority 5")
+    require(
+        cr.timeout_factor in _ALARM_TIMEOUTS,
+        AlarmField.TIMEOUT,
+        "the alarm timeout is not 1 to 100",
+    )
+    require(cr.retries in _ALARM_RETRIES, AlarmField.RETRIES, "the alarm retries are not 3 to 15")
+    require(
+        cr.max_length in _ALARM_LENGTHS, AlarmField.LENGTH, "the alarm length is not 200 to 1432"
+    )
+    require(
+        _priority(cr.tag_high) == _HIGH_PRIORITY,
+        AlarmField.TAG_HIGH,
+        "high alarms must have priority 6",
+    )
+    require(
+        _priority(cr.tag_low) == _LOW_PRIORITY,
+        AlarmField.TAG_LOW,
+        "low alarms must have priority 5",
+    )

@@ -21,6 +21,8 @@ _LOCK_TIME = 3.0
 _SIGNAL_TIME = 3.0
 _MAX_HELLOS = 15
 _DNS_SERVERS_SIZE = 16
+_DEVICE_ID_SIZE = 4
+_MAX_TYPE = 255
 _RESULT_SIZE = 8
 _QUALIFIER_SIZE = 2
 
@@ -79,7 +81,7 @@ class Dcp:
             Option.MAC: lambda: self._context.host.mac,
             Option.IP: station.ip.encode,
             Option.FULL_IP: lambda: station.ip.encode() + bytes(_DNS_SERVERS_SIZE),
-            Option.TYPE: lambda: identity.product.encode("ascii", "replace")[:255],
+            Option.TYPE: lambda: identity.product.encode("ascii", "replace")[:_MAX_TYPE],
             Option.NAME: station.name.encode,
             Option.DEVICE_ID: lambda: pack("HH", identity.vendor_id, identity.device_id),
             Option.ROLE: lambda: pack("Bx", dcp.ROLE_DEVICE),
@@ -116,10 +118,11 @@ class Dcp:
         # A stand-in takes the identity that is asked of it, but only when it is called by name.
         adopts = self._context.model.accepts_anything and named
         ids = [item.value for item in filters if adopts and item.option == Option.DEVICE_ID]
-        if not all(self._matches(item) or item.value in ids for item in filters):
+        others = (item for item in filters if not (ids and item.option == Option.DEVICE_ID))
+        if not all(map(self._matches, others)):
             return
         items = [self._item(option) for option in _IDENTIFY_ANSWER]
-        if ids and len(ids[0]) == 4:
+        if ids and len(ids[0]) == _DEVICE_ID_SIZE:
             items[_IDENTIFY_ANSWER.index(Option.DEVICE_ID)] = Item.qualified(
                 Option.DEVICE_ID, 0, ids[0]
             )

@@ -16,15 +16,19 @@ from pndev.model.history import WireTimes
 from pndev.model.rack import Rack
 from pndev.protocol.facts import LinkFacts
 from pndev.protocol.stored import Stored
+from pndev.protocol.throttle import Throttle
 from pndev.protocol.timers import Timers
 from pndev.wire.address import IpSuite
+from pndev.wire.codec import printable
+from pndev.wire.connect import Iocr
 from pndev.wire.ethernet import Frame
 
 Address = tuple[str, int]
 SendDatagram = Callable[[bytes, Address], None]
 
-_COMPLAINT_BURST = 20
-_COMPLAINTS_PER_SECOND = 1.0
+COMPLAINT_BURST, COMPLAINTS_PER_SECOND = 20, 1
+LOG_BURST, LOG_LINES_PER_SECOND = 1000, 10
+_NOTICE_EVERY = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +41,19 @@ class CyclicPlan:
     tx_ticks: int
     rx_ticks: int
     hold_time: float
+
+    @classmethod
+    def of(cls, peer_mac: bytes, sent: Iocr, received: Iocr) -> "CyclicPlan":
+        return cls(
+            peer_mac=peer_mac,
+            tx_frame_id=sent.frame_id,
+            rx_frame_id=received.frame_id,
+            rx_length=received.length,
+            tx_tag=sent.tag,
+            tx_ticks=sent.ticks,
+            rx_ticks=received.ticks,
+            hold_time=received.hold_time,
+        )
 
 
 class Stall(NamedTuple):
@@ -120,7 +137,9 @@ class Context:
         self.started = timers.now
         self.counters: Counter[str] = Counter()
         self.record_faults: list[RecordFault] = []
-        self._quiet_from = timers.now
+        self._complaints = Throttle(COMPLAINT_BURST, COMPLAINTS_PER_SECOND)
+        self._log_lines = Throttle(LOG_BURST, LOG_LINES_PER_SECOND)
+        self._notices = Throttle(1, 1 / _NOTICE_EVERY)
 
     @property
     def uptime(self) -> float:
@@ -137,15 +156,17 @@ class Context:
             self.stored = changed
 
     def report(self, kind: str, message: str, level: int = logging.INFO) -> None:
-        # Names come from the wire, and must not steer the user's terminal.
-        text = "".join(char if char.isprintable() else "?" for char in message)
-        self.application.report(Event(kind, text, level))
+        """The program gets every event, but those of a flood only at the level DEBUG."""
+        now = self.timers.now
+        if level > logging.DEBUG and not self._log_lines.allows(now):
+            level = logging.DEBUG
+            if self._notices.allows(now):
+                notice = f"over {LOG_LINES_PER_SECOND} events a second: the rest are debug lines"
+                self.application.report(Event("flood", notice, logging.WARNING))
+        self.application.report(Event(kind, printable(message), level))
 
     def complain(self, kind: str, message: str) -> None:
         """Report what anyone on the cable can cause, without letting them flood the log."""
         self.counters[kind] += 1
-        now = self.timers.now
-        self._quiet_from = max(self._quiet_from, now)
-        if self._quiet_from - now < _COMPLAINT_BURST / _COMPLAINTS_PER_SECOND:
-            self._quiet_from += 1 / _COMPLAINTS_PER_SECOND
+        if self._complaints.allows(self.timers.now):
             self.report(kind, message, logging.WARNING)

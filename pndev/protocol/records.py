@@ -10,6 +10,7 @@ from pndev.model.application import RecordRequest
 from pndev.model.description import LAST_USER_INDEX, MAX_RECORD_SIZE
 from pndev.model.image import Subslot
 from pndev.protocol.host import Context
+from pndev.protocol.kept import Kept
 from pndev.protocol.reads import StandardRecords, find_subslot, unknown_index
 from pndev.protocol.relation import Relation
 from pndev.protocol.relations import Relations
@@ -18,10 +19,10 @@ from pndev.protocol.writes import write_standard
 from pndev.wire import records
 from pndev.wire.codec import WireError
 from pndev.wire.records import Access, Index, Scope
-from pndev.wire.status import OK, CallError, Service, Status
+from pndev.wire.status import OK, CallError, Refusal, Service, Status
 
 HANDLER_TIMEOUT = 10.0
-MAX_KEPT_BYTES = 256 * 1024  # of records that a submodule does not declare
+MAX_WAITING_BYTES = 1024 * 1024  # of requests whose answer is late
 _PROFILE_INDICES = range(0xB000, 0xC000)
 _SHOWN_BYTES = 32
 
@@ -41,6 +42,21 @@ class Records:
         self._relations = relations
         self._topology = topology
         self._standard = standard
+        self._kept = Kept()
+        self._waiting_bytes = 0
+
+    def _admit(self, service: Service, size: int, respond: Respond) -> Respond:
+        """Count a request until it is answered through the result. Raises Refusal."""
+        if self._waiting_bytes + size > MAX_WAITING_BYTES:
+            status = Status.record(service, RecordError.BUSY)
+            raise Refusal(status, "too many requests wait for the program's record handlers")
+        self._waiting_bytes += size
+
+        def answered(status: Status, blocks: bytes) -> None:
+            self._waiting_bytes -= size
+            respond(status, blocks)
+
+        return answered
 
     def read(self, blocks: bytes, maximum: int, implicit: bool, respond: Respond) -> None:
         access = records.decode_read(blocks)
@@ -64,6 +80,7 @@ class Records:
             return
         if relation and not implicit:
             relation.heard()
+        respond = self._admit(Service.READ, len(blocks), respond)
 
         def serve(done: Outcome) -> None:
             if _is_programs(access.number):
@@ -94,6 +111,8 @@ class Records:
             serve(done)
         except RecordError as error:
             done(error)
+        except WireError as error:  # a list that is longer than a block can be
+            done(RecordError(RecordError.READ_FAILED, str(error)))
 
     def _read_own(self, subslot: Subslot, index: int, room: int, finish: Outcome) -> None:
         request = RecordRequest(subslot, index, min(room, MAX_RECORD_SIZE))
@@ -119,6 +138,7 @@ class Records:
             respond(status, outer.write_answer(status))
             return
         relation.heard()
+        respond = self._admit(Service.WRITE, len(blocks), respond)
 
         def answer(statuses: list[Status]) -> None:
             listed = b"".join(map(Access.write_answer, items, statuses))
@@ -179,7 +199,7 @@ class Records:
 
         def accept(outcome: bytes | RecordError) -> None:
             if keeps and not isinstance(outcome, RecordError):
-                self._keep(subslot, index, data, always=bool(declared))
+                self._keep(subslot, index, data, declared=bool(declared))
                 if declared:
                     subslot.parameters._follow(declared)
             finish(outcome)
@@ -192,9 +212,11 @@ class Records:
         else:
             raise unknown_index(index)
 
-    def _keep(self, subslot: Subslot, index: int, data: bytes, always: bool) -> None:
-        if always or sum(map(len, subslot.records.values())) + len(data) <= MAX_KEPT_BYTES:
+    def _keep(self, subslot: Subslot, index: int, data: bytes, declared: bool) -> None:
+        if declared:
             subslot.records[index] = data
+        else:
+            self._kept.put(subslot, index, data)
         shown = data[:_SHOWN_BYTES].hex(" ") + (" …" if len(data) > _SHOWN_BYTES else "")
         level = logging.INFO if self._context.model.accepts_anything else logging.DEBUG
         self._context.report("record", f"{subslot}: record 0x{index:04X} = {shown}", level)

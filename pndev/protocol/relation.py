@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from dataclasses import replace
 from enum import Enum, auto
-from functools import partial
+from functools import cache, partial
 from uuid import UUID, uuid4
 
 from pndev.model.application import Connection, State
@@ -75,16 +76,7 @@ class Relation:
         context, settings = self._context, self.request.alarm_crs[0]
         inputs, outputs = self.request.iocr(INPUT), self.request.iocr(OUTPUT)
         self.output_frame_id, self.alarm_reference = output_frame_id, alarm_reference
-        plan = CyclicPlan(
-            peer_mac=self.ar.mac,
-            tx_frame_id=inputs.frame_id,
-            rx_frame_id=output_frame_id,
-            rx_length=outputs.length,
-            tx_tag=inputs.tag,
-            tx_ticks=inputs.ticks,
-            rx_ticks=outputs.ticks,
-            hold_time=outputs.hold_time,
-        )
+        plan = CyclicPlan.of(self.ar.mac, inputs, replace(outputs, frame_id=output_frame_id))
         self._inputs = bytearray(inputs.length)
         self.refresh()
         self._cyclic = context.host.open_cyclic(plan, bytes(self._inputs), self.input_status, self)
@@ -122,7 +114,8 @@ class Relation:
         return binding if binding and binding.usable is subslot else None
 
     def module_diff(self, bindings: Iterable[Binding] | None = None) -> bytes:
-        found = (b.difference(self._context.rack) for b in bindings or self.bindings.values())
+        in_slot = cache(self._context.rack.in_slot)
+        found = (b.difference(in_slot(b.wanted.slot)) for b in bindings or self.bindings.values())
         return modules.module_diff([entry for entry in found if entry])
 
     def heard(self) -> None:
@@ -247,7 +240,7 @@ class Relation:
     def notify(
         self, kind: AlarmType, binding: Binding, payload: bytes = b"", whole_module: bool = False
     ) -> Future[None] | None:
-        """Queue an alarm. None if there is no connection to carry it, any more."""
+        """Queue an alarm, after refresh(). None if there is no connection to carry it, any more."""
         priority = alarm.HIGH if kind is AlarmType.PROCESS else alarm.LOW
         if self.alarms and not self.alarms.has_room(priority):
             # The PLC would miss a change of state; a new start-up gives it the whole picture.
@@ -260,7 +253,8 @@ class Relation:
         if kind in (AlarmType.PLUG, AlarmType.PLUG_WRONG, AlarmType.RELEASED):
             binding.plug_sequence = specifier
         if found and kind is not AlarmType.PROCESS:
-            specifier |= diagnosis.specifier_bits(found) | alarm.HAS_AR_FAULT * self._has_fault()
+            has_fault = not self.input_status & ethernet.STATUS_NO_PROBLEM
+            specifier |= diagnosis.specifier_bits(found) | alarm.HAS_AR_FAULT * has_fault
         idents = (found.module.ident, found.submodule.ident) if found else wanted[3:5]
         if whole_module and self.ar.properties & connect.AR_PULL_MODULE_ALARM:
             kind = AlarmType.PULL_MODULE

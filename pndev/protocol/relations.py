@@ -20,7 +20,7 @@ from pndev.protocol.host import Context
 from pndev.protocol.relation import Phase, Relation
 from pndev.protocol.rpc_client import RpcClient
 from pndev.protocol.rpc_server import Call
-from pndev.wire import alarm, connect, rpc
+from pndev.wire import alarm, connect_answer, rpc
 from pndev.wire.alarm import AlarmType
 from pndev.wire.codec import pack
 from pndev.wire.connect import INPUT, OUTPUT, ConnectRequest, refusal
@@ -29,8 +29,10 @@ from pndev.wire.reports import LogEntry
 from pndev.wire.status import Abort, CallError, Status
 
 MAX_DEVICE_ACCESS = 4
+MAX_SUBMODULES = 2048  # a frame has room for the status bytes of 1440
 MAX_DIAGNOSES = 256  # on one submodule
 LOGBOOK_SIZE = 16
+_LAST_ALARM_REFERENCE = 0xFFFF
 _STATE_ORDER = list(State)
 
 
@@ -78,7 +80,7 @@ class Relations:
         if not request.ar.device_access:
             context.rack.asked_instance = (rpc.object_ids(call.request.object) or (None,))[0]
             self._start(relation)
-        answer = connect.encode_answer(
+        answer = connect_answer.encode_answer(
             request,
             context.host.mac,
             name,
@@ -135,6 +137,13 @@ class Relations:
                 CallError.NO_FREE_AR,
                 f"this device serves {most} PLC(s), and has {', '.join(map(str, cyclic))}",
             )
+        # What other PLCs use stays plugged.
+        busy = {slot for other in cyclic for slot, _ in other.bindings}
+        places = {(sub.slot, sub.subslot) for sub in self._context.rack if sub.slot in busy}
+        places |= {(sub.slot, sub.subslot) for sub in request.expected}
+        if len(places) > MAX_SUBMODULES:
+            message = f"{len(places)} submodules are over the limit of {MAX_SUBMODULES}"
+            raise refusal(CallError.NO_RESOURCES, f"{message}: remove modules")
 
     def _start(self, relation: Relation) -> None:
         rack, others = self._context.rack, self.cyclic()
@@ -160,7 +169,7 @@ class Relations:
             used.add(relation.request.iocr(INPUT).frame_id)
             frame_id = next(free for free in valid if free not in used)
         try:
-            relation.start(frame_id, next(self._references) % 0xFFFF + 1)
+            relation.start(frame_id, next(self._references) % _LAST_ALARM_REFERENCE + 1)
         except PndevError as error:
             raise refusal(CallError.NO_RESOURCES, str(error)) from None
 
@@ -203,11 +212,16 @@ class Relations:
             self._context.application.state_changed(state)
 
     def _hand_over(self, ended: Relation) -> None:
-        for key in (key for key, binding in ended.bindings.items() if binding.owned):
-            if heir := next((other for other in self if key in other.bindings), None):
-                binding = heir.bindings[key]
+        free = {key for key, binding in ended.bindings.items() if binding.owned}
+        for heir in self:
+            inherited = [binding for key, binding in heir.bindings.items() if key in free]
+            if not inherited or heir.end_status:
+                continue
+            free -= heir.bindings.keys()
+            for binding in inherited:
                 binding.owned, binding.parameterised = True, False
-                heir.refresh()
+            heir.refresh()
+            for binding in inherited:
                 if binding.usable:
                     heir.notify(AlarmType.RELEASED, binding)
 
@@ -267,13 +281,15 @@ class Relations:
         rack.plug(slot, module)
         self._context.report("module", f"slot {slot}: plugged {rack.in_slot(slot)[0].module.name}")
         for relation in self:
-            for binding in _in_slot(relation, slot):
+            bindings = _in_slot(relation, slot)
+            for binding in bindings:
                 binding.found = rack.get(slot, binding.wanted.subslot)
                 binding.parameterised = False
+            relation.refresh()
+            for binding in bindings:
                 if binding.found and binding.owned:
                     kind = AlarmType.PLUG if binding.usable else AlarmType.PLUG_WRONG
                     relation.notify(kind, binding)
-            relation.refresh()
 
 
 def apply_diagnosis(subslot: Subslot, item: Diagnosis, present: bool) -> Diagnosis | None:

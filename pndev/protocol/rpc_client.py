@@ -15,7 +15,7 @@ from pndev.wire.status import Status
 
 TIMEOUT = 2.0
 TRIES = 3
-_LONGEST_CALL = 60.0
+LONGEST_CALL = 60.0
 _CLIENT_TYPES = (Type.RESPONSE, Type.FAULT, Type.WORKING, Type.NOCALL, Type.REJECT, Type.FACK)
 
 
@@ -36,7 +36,7 @@ class PendingCall:
         self._done = done
         self._assembly = Assembly()
         self._transmission = Transmission(request, self._send)
-        self._give_up = client.timers.now + _LONGEST_CALL
+        self._give_up = client.timers.now + LONGEST_CALL
         self._tries = TRIES
         self._timer = client.timers.timer(self._timeout)
 
@@ -53,7 +53,8 @@ class PendingCall:
 
     def _wait(self) -> None:
         self._tries = TRIES
-        self._timer.start(TIMEOUT)
+        # A peer that says "working" again and again must not hold the caller for ever.
+        self._timer.start(min(TIMEOUT, self._give_up - self._client.timers.now))
 
     def _finish(self, result: Reply | str) -> None:
         self.cancel()
@@ -61,7 +62,7 @@ class PendingCall:
 
     def _timeout(self) -> None:
         self._tries -= 1
-        if not self._tries or self._client.timers.now > self._give_up:
+        if not self._tries or self._client.timers.now >= self._give_up:
             self._finish(f"no answer from {self._to[0]}")
             return
         self._timer.start(TIMEOUT)

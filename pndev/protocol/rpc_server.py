@@ -80,6 +80,9 @@ class Call:
     def forget(self) -> None:
         self._forgotten = True
         self._timer.stop()
+        # Its timer refers back to it, so these would otherwise wait for the garbage collector.
+        self.assembly = self._answer = None
+        self.request = replace(self.request, body=b"")
 
 
 class RpcServer:

@@ -110,7 +110,11 @@ class Station:
             self._context.complain("conflict", f"{problem}; we keep it while the PLC is connected")
             return
         self.conflict = True
-        self._apply(IpSuite())
+        try:
+            self._apply(IpSuite())
+        except PndevError as error:
+            self._context.complain("conflict", f"{problem}, and we cannot give it up: {error}")
+            return
         self._context.complain(
             "conflict", f"{problem}; falling back to 0.0.0.0. Give one of the two another address"
         )

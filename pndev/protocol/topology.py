@@ -43,7 +43,6 @@ _FAULTS = {
 class Port:
     def __init__(self, number: int, context: Context, review: Callable[[], None]) -> None:
         self.number = number
-        self.name = f"port-{number:03}"
         self.subslot = INTERFACE_SUBSLOT + number
         self.up = False
         self.peer: PeerFacts | None = None

@@ -53,7 +53,6 @@ class AlarmType(IntEnum):
 
 
 class Change(IntEnum):
-    ALL_GONE = 0
     APPEARS = 1
     DISAPPEARS = 2
     DISAPPEARS_OTHERS_STAY = 3

@@ -1,15 +1,16 @@
 """Reading big-endian fields with bounds checks, and PROFINET's block framing."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 BLOCK_HEADER_SIZE = 6
+MAX_BLOCK_BODY = 0xFFFF - 2  # its length counts the version too
 RESPONSE = 0x8000  # added to a request's block type
 
 
 class WireError(Exception):
-    """The bytes are not what they claim to be."""
+    """The bytes are not what they claim to be, or do not fit their place."""
 
 
 class Reader:
@@ -68,6 +69,17 @@ def short_text(text: str) -> bytes:
     return bytes([len(raw)]) + raw
 
 
+def counted(entries: Iterable[bytes]) -> bytes:
+    """A 16-bit count, then the entries."""
+    listed = list(entries)
+    return pack("H", len(listed)) + b"".join(listed)
+
+
+def printable(text: str) -> str:
+    """Names come from the wire, and must not steer the user's terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
 def aligned(body: bytes) -> bytes:
     """Pad the start of a block's body so that what follows is on a four-byte boundary."""
     return body + bytes(-(BLOCK_HEADER_SIZE + len(body)) % 4)
@@ -80,6 +92,8 @@ class Block(NamedTuple):
 
 
 def block(kind: int, body: bytes, minor: int = 0) -> bytes:
+    if len(body) > MAX_BLOCK_BODY:
+        raise WireError(f"{len(body)} bytes do not fit block 0x{kind:04X}")
     return pack("HHBB", kind, len(body) + 2, 1, minor) + body
 
 

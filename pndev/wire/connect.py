@@ -1,20 +1,17 @@
-"""The blocks of Connect and its answer. The field numbers are those of the error status."""
+"""The blocks of a Connect request."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 from uuid import UUID
 
-from pndev.wire import rpc
-from pndev.wire.codec import RESPONSE, Reader, WireError, aligned, block, pack, read_blocks
+from pndev.wire.codec import Reader, WireError, block, counted, pack
+from pndev.wire.connect_faults import ExpectedField, FaultyBlock, HeaderField, require
 from pndev.wire.ethernet import PROFINET, TICK
 from pndev.wire.status import CallError, Refusal, Service, Status
 
 AR, IOCR, ALARM_CR, EXPECTED = 0x0101, 0x0102, 0x0103, 0x0104
 AR_RPC, IR_INFO, SR_INFO, AR_FSU = 0x0107, 0x0109, 0x010A, 0x010B
-MODULE_DIFF, AR_SERVER = 0x8104, 0x8106
 
 AR_SINGLE, AR_SUPERVISOR, AR_IRT, AR_REDUNDANT = 0x01, 0x06, 0x10, 0x20
 AR_ACTIVE = 0x01
@@ -31,6 +28,7 @@ ANY_SEND_OFFSET = 0xFFFFFFFF
 ALARM_CR_TYPE = 1
 MIN_ALARM_DATA = 200
 TAG_HIGH, TAG_LOW = 0xC000, 0xA000
+_RT_CLASS = 0x0F
 SUBMODULE_TYPE = 0x03
 SUBMODULE_NO_STATUS = 0x20
 
@@ -44,72 +42,13 @@ NO_REDUNDANCY = (
 )
 
 
-class ArField(IntEnum):
-    TYPE = 4
-    UUID = 5
-    MAC = 7
-    OBJECT = 8
-    PROPERTIES = 9
-    TIMEOUT = 10
-    NAME_LENGTH = 12
-    NAME = 13
-
-
-class IocrField(IntEnum):
-    TYPE = 4
-    ETHERTYPE = 6
-    RT_CLASS = 7
-    LENGTH = 8
-    FRAME_ID = 9
-    SEND_CLOCK = 10
-    RATIO = 11
-    PHASE = 12
-    SEND_OFFSET = 14
-    HOLD_FACTOR = 16
-    TAG = 17
-    API = 20
-    DATA_SLOT = 22
-    DATA_SUBSLOT = 23
-    DATA_OFFSET = 24
-    STATUS_SLOT = 26
-    STATUS_SUBSLOT = 27
-    STATUS_OFFSET = 28
-
-
-class ExpectedField(IntEnum):
-    API_COUNT = 4
-    SLOT = 6
-    MODULE_IDENT = 7
-    SUBMODULE_COUNT = 9
-    SUBSLOT = 10
-    PROPERTIES = 12
-    DIRECTION = 13
-    LENGTH = 14
-    IOPS_LENGTH = 15
-    IOCS_LENGTH = 16
-
-
-class AlarmField(IntEnum):
-    TYPE = 4
-    ETHERTYPE = 5
-    PROPERTIES = 6
-    TIMEOUT = 7
-    RETRIES = 8
-    LENGTH = 10
-    TAG_HIGH = 11
-    TAG_LOW = 12
-
-
-_FAULTY_BLOCK = {AR: 1, IOCR: 2, EXPECTED: 3, ALARM_CR: 4, AR_RPC: 7}
-_FIELD_BLOCK = {ArField: AR, IocrField: IOCR, ExpectedField: EXPECTED, AlarmField: ALARM_CR}
-_LENGTH_FIELD, _MAJOR_FIELD, _MINOR_FIELD = 1, 2, 3
-Field = ArField | IocrField | ExpectedField | AlarmField
-
-
-def require(condition: object, wrong: Field, message: str) -> None:
-    if not condition:
-        faulty = _FAULTY_BLOCK[_FIELD_BLOCK[type(wrong)]]
-        raise Refusal(Status.field(Service.CONNECT, faulty, wrong), message)
+_FAULTY_BLOCK = {
+    AR: FaultyBlock.AR,
+    IOCR: FaultyBlock.IOCR,
+    EXPECTED: FaultyBlock.EXPECTED,
+    ALARM_CR: FaultyBlock.ALARM_CR,
+    AR_RPC: FaultyBlock.AR_RPC,
+}
 
 
 def refusal(error: CallError, message: str) -> Refusal:
@@ -166,7 +105,7 @@ class Iocr:
 
     @property
     def rt_class(self) -> int:
-        return self.properties & 0x0F
+        return self.properties & _RT_CLASS
 
     @property
     def ticks(self) -> int:
@@ -228,7 +167,9 @@ class ConnectRequest:
         parts = [block(AR, pack(_AR, *head, ar.timeout_factor, ar.udp_port, len(name)) + name)]
         parts += [block(IOCR, _write_iocr(iocr)) for iocr in self.iocrs]
         parts += [block(ALARM_CR, pack(_ALARM_CR, *alarm_cr)) for alarm_cr in self.alarm_crs]
-        for _, group in groupby(self.expected, key=lambda sub: (sub.api, sub.slot)):
+        for _, group in groupby(
+            self.expected, key=lambda sub: (sub.api, sub.slot, sub.module_ident)
+        ):
             parts.append(block(EXPECTED, _write_expected(list(group))))
         if self.rpc_port is not None:
             parts.append(block(AR_RPC, pack("H", self.rpc_port)))
@@ -241,21 +182,24 @@ class ConnectRequest:
         if data[:2] != pack("H", AR):
             raise refusal(CallError.UNKNOWN_BLOCK, "it does not start with an AR block")
         while reader.left:
-            kind = int.from_bytes(data[reader.position :][:2])
+            start = reader.position
+            kind = int.from_bytes(data[start : start + 2])
             try:
                 _, length, major, minor = reader.unpack("HHBB")
                 body = Reader(reader.take(length - 2))
                 if kind in _FAULTY_BLOCK and (major, minor) != (1, 0):
-                    wrong = _MAJOR_FIELD if major != 1 else _MINOR_FIELD
+                    wrong = HeaderField.MAJOR_VERSION if major != 1 else HeaderField.MINOR_VERSION
                     raise _block_refusal(kind, wrong, f"has the version {major}.{minor}")
-                if reader.position == length + 4:
+                if start == 0:
                     request = cls(_read_ar(body))
                 else:
                     request._add(kind, body)
                 if body.left:
                     raise WireError(f"{body.left} bytes are left over")
             except WireError as error:
-                raise _block_refusal(kind, _LENGTH_FIELD, f"has a wrong length: {error}") from None
+                raise _block_refusal(
+                    kind, HeaderField.LENGTH, f"has a wrong length: {error}"
+                ) from None
         return request
 
     def _add(self, kind: int, body: Reader) -> None:
@@ -276,7 +220,7 @@ class ConnectRequest:
             raise refusal(CallError.UNKNOWN_BLOCK, f"block 0x{kind:04X} is not supported here")
 
 
-def _block_refusal(kind: int, wrong: int, message: str) -> Refusal:
+def _block_refusal(kind: int, wrong: HeaderField, message: str) -> Refusal:
     message = f"block 0x{kind:04X} {message}"
     if kind not in _FAULTY_BLOCK:
         return refusal(CallError.UNKNOWN_BLOCK, message)
@@ -328,12 +272,6 @@ def _write_iocr(iocr: Iocr) -> bytes:
     return body
 
 
-def counted(entries: Iterable[bytes]) -> bytes:
-    """A 16-bit count, then the entries."""
-    listed = list(entries)
-    return pack("H", len(listed)) + b"".join(listed)
-
-
 def _read_expected(body: Reader) -> list[Expected]:
     found = []
     modules = body.u16()
@@ -363,7 +301,9 @@ def _read_expected(body: Reader) -> list[Expected]:
 def _write_expected(module: list[Expected]) -> bytes:
     submodules = []
     for sub in module:
-        kind = bool(sub.input_size) * INPUT | (sub.output_size is not None) * OUTPUT
+        kind = INPUT if sub.input_size else 0
+        if sub.output_size is not None:
+            kind = OUTPUT if sub.input_size is None else INPUT | OUTPUT
         entry = pack("HIH", sub.subslot, sub.ident, kind | sub.properties)
         for direction, size in ((INPUT, sub.input_size), (OUTPUT, sub.output_size)):
             if size is not None:
@@ -371,52 +311,3 @@ def _write_expected(module: list[Expected]) -> bytes:
         submodules.append(entry)
     first = module[0]
     return pack("HIHIH", 1, first.api, first.slot, first.module_ident, 0) + counted(submodules)
-
-
-def encode_answer(
-    request: ConnectRequest,
-    mac: bytes,
-    name: str,
-    output_frame_id: int,
-    alarm_reference: int,
-    module_diff: bytes,
-) -> bytes:
-    ar = request.ar
-    body = pack("H16sH6sH", ar.type, ar.uuid.bytes, ar.session_key, mac, PROFINET)
-    parts = [block(AR | RESPONSE, body)]
-    if ar.device_access:
-        return parts[0]
-    for iocr in request.iocrs:
-        frame_id = iocr.frame_id if iocr.type == INPUT else output_frame_id
-        parts.append(block(IOCR | RESPONSE, pack("HHH", iocr.type, iocr.reference, frame_id)))
-    body = pack("HHH", ALARM_CR_TYPE, alarm_reference, MIN_ALARM_DATA)
-    parts += [block(ALARM_CR | RESPONSE, body), module_diff]
-    if request.rpc_port is not None:
-        parts.append(block(AR_RPC | RESPONSE, pack("H", rpc.PORT)))
-    if ar.advanced:
-        parts.append(block(AR_SERVER, aligned(pack("H", len(name)) + name.encode("latin-1"))))
-    return b"".join(parts)
-
-
-class ConnectAnswer(NamedTuple):
-    mac: bytes
-    frame_ids: dict[int, int]
-    alarm_reference: int
-    module_diff: bytes
-
-    @classmethod
-    def decode(cls, data: bytes) -> "ConnectAnswer":
-        mac, frame_ids, alarm_reference, module_diff = None, {}, 0, b""
-        for kind, _, body in read_blocks(data):
-            if kind == AR | RESPONSE:
-                (mac,) = Reader(body).unpack("20x6s")
-            elif kind == IOCR | RESPONSE:
-                direction, frame_id = Reader(body).unpack("H2xH")
-                frame_ids[direction] = frame_id
-            elif kind == ALARM_CR | RESPONSE:
-                (alarm_reference,) = Reader(body).unpack("2xH")
-            elif kind == MODULE_DIFF:
-                module_diff = body
-        if mac is None:
-            raise WireError("the answer to Connect has no AR block")
-        return cls(mac, frame_ids, alarm_reference, module_diff)

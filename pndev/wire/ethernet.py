@@ -3,19 +3,20 @@
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from pndev.wire.codec import Reader, pack
+from pndev.wire.codec import Reader, WireError, pack
 
 PROFINET = 0x8892
 LLDP = 0x88CC
 ARP = 0x0806
 _TAG = 0x8100
-_IPV4 = 0x0800
+_ARP_FOR_IPV4 = bytes.fromhex("000108000604")  # Ethernet, IPv4, and their addresses' sizes
+_ARP_REQUEST = 1
 _MIN_FRAME = 60
 BROADCAST = b"\xff" * 6
 
 RT_CLASS_FRAME_IDS = {1: range(0xC000, 0xF800), 2: range(0x8000, 0xBC00)}
-CYCLIC_FRAME_IDS = range(0x8000, 0xFC00)
-TICK = 31.25e-6
+TICK_NS = 31250
+TICK = TICK_NS / 1e9
 
 IOXS_GOOD = 0x80
 IOXS_BAD = 0x40  # detected by the device
@@ -50,10 +51,12 @@ class Frame(NamedTuple):
 
 
 def arp_request(mac: bytes, sender: IPv4Address, target: IPv4Address) -> Frame:
-    header = pack("HHBBH", 1, _IPV4, 6, 4, 1)
+    header = _ARP_FOR_IPV4 + pack("H", _ARP_REQUEST)
     return Frame(BROADCAST, mac, ARP, header + mac + sender.packed + bytes(6) + target.packed)
 
 
 def arp_sender(payload: bytes) -> tuple[bytes, IPv4Address]:
-    mac, address = Reader(payload).unpack("8x6s4s")
+    kind, mac, address = Reader(payload).unpack("6s2x6s4s")
+    if kind != _ARP_FOR_IPV4:
+        raise WireError("ARP for another kind of address")
     return mac, IPv4Address(address)

@@ -5,9 +5,9 @@ from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
-from pndev.wire.codec import Reader, block, pack
-from pndev.wire.connect import MODULE_DIFF, counted
+from pndev.wire.codec import Reader, block, counted, pack
 
+MODULE_DIFF = 0x8104
 EXPECTED_IDENTIFICATION = 0x0012
 REAL_IDENTIFICATION = 0x0013
 IM0_FILTER_SUBMODULE = 0x0030

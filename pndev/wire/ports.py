@@ -89,7 +89,7 @@ def _padded_blocks(data: bytes) -> list[Block]:
     reader, blocks = Reader(data), []
     while reader.left:
         blocks.append(read_block(reader))
-        if not any(data[reader.position :][: -reader.position % 4]):
+        if not any(data[reader.position : reader.position + -reader.position % 4]):
             reader.align(4)
     return blocks
 

@@ -11,6 +11,7 @@ from pndev.wire.status import Status
 HEADER_SIZE = 64
 WRITE, READ = 0x0008, 0x0009
 _CONTAINER_CONTENT = 0x0401
+_NO_PLACE = (0xFFFFFFFF, 0xFFFF, 0xFFFF)  # API, slot and subslot
 _ADDRESS = "H16sIHH2xHI"
 
 
@@ -26,7 +27,6 @@ class Index(IntEnum):
     ISOCHRONOUS = 0x8030
     MRP_CHECK = 0x8051
     MRP_ADJUST = 0x8052
-    PORT_MRP_ADJUST = 0x8053
     INTERFACE_ADJUST = 0x8071
     PORT_STATISTICS = 0x8072
     INTERFACE_REAL = 0x8080
@@ -123,11 +123,10 @@ def decode_container(container: Access) -> list[Access]:
 
 
 def multiple_write(writes: list[Access]) -> Access:
-    data = b""
+    data = bytearray()
     for write in writes:
         data += bytes(-len(data) % 4) + write.request(WRITE)
-    first = writes[0]
-    return Access(0, first.ar, 0xFFFFFFFF, 0xFFFF, 0xFFFF, Index.MULTIPLE_WRITE, len(data), data)
+    return Access(0, writes[0].ar, *_NO_PLACE, Index.MULTIPLE_WRITE, len(data), bytes(data))
 
 
 def decode_read_answer(data: bytes) -> bytes:

@@ -4,8 +4,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from uuid import UUID
 
-from pndev.wire.codec import Reader, WireError, aligned, block, fixed_text, pack, read_block
-from pndev.wire.connect import ALARM_CR_TYPE, INPUT, ConnectRequest, counted
+from pndev.wire.codec import (
+    Reader,
+    WireError,
+    aligned,
+    block,
+    counted,
+    fixed_text,
+    pack,
+    read_block,
+)
+from pndev.wire.connect import ALARM_CR_TYPE, INPUT, ConnectRequest
 from pndev.wire.ethernet import PROFINET
 from pndev.wire.status import Status
 

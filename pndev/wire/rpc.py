@@ -38,9 +38,7 @@ class Type(IntEnum):
     NOCALL = 5
     REJECT = 6
     ACK = 7
-    CANCEL = 8
     FACK = 9
-    CANCEL_ACK = 10
 
 
 class Operation(IntEnum):

@@ -8,7 +8,6 @@ class Service(IntEnum):
     """ErrorCode: which kind of request failed."""
 
     ABORT = 0xCF
-    ALARM_ACK = 0xDA
     CONNECT = 0xDB
     RELEASE = 0xDC
     CONTROL = 0xDD

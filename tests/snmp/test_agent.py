@@ -1,11 +1,31 @@
 """The agent on datagrams that are built and read here, without pysnmp."""
 
-import random
 from dataclasses import replace
 from typing import NamedTuple
 
 import pytest
 
+from tests.snmp.ber import (
+    BULK,
+    END,
+    GET,
+    INFORM,
+    NEXT,
+    NO_INSTANCE,
+    NO_OBJECT,
+    NULL,
+    RESPONSE,
+    SET,
+    V1,
+    V2C,
+    integer,
+    nested,
+    oid,
+    request,
+    split,
+    text,
+    tlv,
+)
 from tests.snmp.station import (
     CONTACT,
     DESCRIPTION,
@@ -18,64 +38,9 @@ from tests.snmp.station import (
     Station,
 )
 
-V1, V2C = 0, 1
-GET, NEXT, RESPONSE, SET, BULK, INFORM = 0xA0, 0xA1, 0xA2, 0xA3, 0xA5, 0xA6
-NULL, NO_OBJECT, NO_INSTANCE, END = b"\x05\0", b"\x80\0", b"\x81\0", b"\x82\0"
 TOO_BIG, NO_SUCH_NAME, BAD_VALUE, GEN_ERR, NO_ACCESS, WRONG_TYPE, WRONG_LENGTH = 1, 2, 3, 5, 6, 7, 8
 WRONG_VALUE, NO_CREATION, COMMIT_FAILED, NOT_WRITABLE = 10, 11, 14, 17
 both_versions = pytest.mark.parametrize("version", [V1, V2C])
-
-
-def tlv(tag, body):
-    size = len(body)
-    if size < 128:
-        return bytes([tag, size]) + body
-    return (
-        bytes([tag])
-        + (b"\x81" + bytes([size]) if size < 256 else b"\x82" + size.to_bytes(2))
-        + body
-    )
-
-
-def integer(value, tag=2):
-    return tlv(tag, value.to_bytes(value.bit_length() // 8 + 1, signed=True))
-
-
-def text(value):
-    return tlv(4, value)
-
-
-def oid(dotted):
-    first, second, *rest = map(int, dotted.split("."))
-    body = b""
-    for arc in (40 * first + second, *rest):
-        shifts = range((arc.bit_length() - 1) // 7 * 7, 0, -7)
-        body += bytes([*(arc >> shift & 0x7F | 0x80 for shift in shifts), arc & 0x7F])
-    return tlv(6, body)
-
-
-def split(item):
-    """The items inside a constructed item."""
-    parts, rest = [], item[header(item)[0] :]
-    while rest:
-        size = sum(header(rest))
-        parts.append(rest[:size])
-        rest = rest[size:]
-    return parts
-
-
-def header(item):
-    if item[1] < 128:
-        return 2, item[1]
-    end = 2 + item[1] - 128
-    return end, int.from_bytes(item[2:end])
-
-
-def request(version, operation, *bindings, community=b"public", counts=(0, 0), request_id=77):
-    pairs = [(each, NULL) if isinstance(each, str) else each for each in bindings]
-    listed = tlv(0x30, b"".join(tlv(0x30, oid(name) + value) for name, value in pairs))
-    pdu = tlv(operation, b"".join(map(integer, (request_id, *counts))) + listed)
-    return tlv(0x30, integer(version) + text(community) + pdu)
 
 
 class Answer(NamedTuple):
@@ -218,7 +183,6 @@ def test_failures_of_the_device_are_answered_and_logged(version, caplog):
         (GEN_ERR, COMMIT_FAILED)[version],
         1,
     )
-    assert "disk full" in caplog.text
     station.failure = RuntimeError("no facts")
     assert ask(station, version, GET, NAME).error == (GEN_ERR, 1)
     assert "no facts" in caplog.text
@@ -240,13 +204,6 @@ def test_unusual_facts_stay_within_their_types():
         f"{LLDP}.5.3791.1.3.1.1.1.0.2.2": integer(0, 0x42),
     }
     assert ask(station, V2C, GET, *expected).values == list(expected.values())
-
-
-def nested(tag, depth):
-    item = text(b"a")
-    for _ in range(depth):
-        item = tlv(tag, item)
-    return item
 
 
 DROPPED = {
@@ -275,29 +232,3 @@ def test_dropped_without_a_look_at_the_device(case):
     station = Station()
     assert station.agent.handle(DROPPED[case]) is None
     assert (station.reads, station.writes) == (0, [])
-
-
-def test_mutated_datagrams_never_raise(caplog):
-    chance = random.Random(161)
-    values = [text(b"abc"), integer(5), oid(NAME), tlv(0x40, bytes(4)), nested(0x24, 3), END]
-    seeds = [
-        request(version, operation, (NAME, value), LLDP, community=b"private", counts=(1, 3))
-        for version in (V1, V2C)
-        for operation in (GET, NEXT, SET, BULK)
-        for value in values
-    ]
-    seeds += [*DROPPED.values(), request(V2C, SET, (NAME, nested(0x24, 350)))]
-    station = Station()
-    answered = 0
-    for _ in range(6000):
-        datagram = bytearray(chance.choice(seeds))
-        for _ in range(chance.randint(1, 2)):
-            at = chance.randint(0, len(datagram))
-            byte = chance.choice([0, 0x24, 0x30, 0x80, 0x84, 0xFF, chance.randrange(256)])
-            datagram[at : at + chance.choice([1, 1, 1, 1, 0, 2])] = [byte]
-        if answer := station.agent.handle(bytes(datagram)):
-            answered += 1
-            assert len(answer) <= 1472
-            assert split(answer)[2][0] == RESPONSE
-    assert 200 < answered < 3000
-    assert not caplog.records

@@ -253,6 +253,13 @@ def test_a_request_reads_back_as_it_was_written(bench):
     assert ConnectRequest.decode(request.encode()) == request
 
 
+@pytest.mark.parametrize("change", [{"input_size": 0}, {"slot": 0, "subslot": 2}])
+def test_an_odd_submodule_reads_back(bench, change):
+    request = bench.plc().request
+    request.expected[-1] = request.expected[-1]._replace(**change)
+    assert ConnectRequest.decode(request.encode()) == request
+
+
 def test_the_plcs_own_rpc_port_is_used(bench):
     plc = bench.plc()
     plc.request.rpc_port = 50001

@@ -61,6 +61,7 @@ def test_any_takes_the_ids_asked_of_it_only_under_its_own_name():
     assert bench.identify(Item(Option.NAME, b"dut"), ids)[Option.DEVICE_ID] == b"\0\0" + ids.value
     assert bench.identify(ids) is None
     assert bench.identify(Item(Option.NAME, b"other"), ids) is None
+    assert bench.identify(Item(Option.NAME, ids.value), ids) is None
 
 
 @pytest.mark.parametrize(("factor", "delay"), [(100, 0.69), (256, 0.13), (6400, 2.69)])
@@ -288,6 +289,18 @@ def test_a_conflict_drops_the_address_and_is_reported(bench):
     assert "02:00:00:00:00:77 also uses 10.0.0.2" in bench.log
     bench.set(Option.IP, NEW_IP)
     assert bench.identify(ALL)[Option.IP][:2] == b"\0\1"
+
+
+def test_arp_for_another_kind_of_address_is_no_conflict(bench):
+    claim = arp_request(SWITCH_MAC, bench.ip.address, bench.ip.address)
+    bench.stack.frame_received(claim._replace(payload=b"\0\6" + claim.payload[2:]).encode())
+    assert bench.ip
+
+
+def test_a_conflict_is_reported_though_the_address_cannot_be_removed(bench):
+    bench.failing.add("ip")
+    claim_our_address(bench)
+    assert "cannot give it up: no ip today" in bench.log
 
 
 def test_a_late_conflict_does_not_cost_the_connection(bench):

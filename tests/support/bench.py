@@ -16,7 +16,8 @@ from pndev.protocol.timers import Timers
 from pndev.wire import alarm, control, dcp, lldp, modules, records, rpc
 from pndev.wire.address import IpSuite
 from pndev.wire.alarm import Pdu, PduType
-from pndev.wire.connect import INPUT, OUTPUT, ConnectAnswer
+from pndev.wire.connect import INPUT, OUTPUT
+from pndev.wire.connect_answer import ConnectAnswer
 from pndev.wire.control import Control
 from pndev.wire.ethernet import LLDP, PROFINET, Frame
 from pndev.wire.records import Access

@@ -19,7 +19,8 @@ class Agent:
     """Answers SNMP v1 and v2c requests. The write community may also read.
 
     `facts` is called at most once for a datagram. `set_texts` gets all the texts of one Set,
-    under the keys "contact", "name" and "location"; it stores them all, or raises OSError.
+    under the keys "contact", "name" and "location"; it stores them all, or logs why not and raises
+    OSError.
     """
 
     def __init__(
@@ -65,8 +66,7 @@ class Agent:
         if answer and texts:
             try:
                 self._set_texts(texts)
-            except OSError as error:
-                log.warning("refused an SNMP Set that could not be stored: %s", error)
+            except OSError:
                 return request.refusal(Status.COMMIT_FAILED, 1)
         return answer
 

@@ -19,6 +19,7 @@ from pysnmp.proto.api.v2c import (
 from pndev.protocol.facts import LinkFacts, PeerFacts, PortFacts, StationFacts
 from pndev.protocol.snmp.message import Oid
 from pndev.protocol.snmp.view import Table, View
+from pndev.wire import lldp
 
 SYSTEM = (1, 3, 6, 1, 2, 1, 1)
 INTERFACES = (1, 3, 6, 1, 2, 1, 2)
@@ -37,14 +38,12 @@ _SERVICES = 78  # layers 2, 3, 4 and 7
 _ETHERNET = 6
 _UP, _DOWN = 1, 2
 _TRUE, _FALSE = 1, 2
-_LOCALLY_ASSIGNED = 7
 _STATION_ONLY = b"\x01"
 _IPV4 = 1
 _NUMBERING_UNKNOWN, _NUMBERING_IF_INDEX = 1, 2
 _RT_CLASS_OFF = 0
 _DELAY_UNKNOWN = 0
 _RECEIVE_DELAY, _TRANSMIT_DELAY, _CABLE_DELAY = 0, 2, 4  # places in PeerFacts.delays
-_AUTONEGOTIATION_SUPPORTED, _AUTONEGOTIATION_ENABLED = 1, 2
 _MAX_INTEGER = 2**31 - 1
 _MAX_UNSIGNED = 2**32 - 1
 
@@ -113,7 +112,7 @@ def _local(station: StationFacts) -> Iterator[Table[Any]]:
     ports: dict[Oid, PortFacts] = {(port.number,): port for port in station.ports}
     address = station.ip.address.packed
     addresses = {_address_index(address): station}
-    name = station.name or station.mac.hex("-").upper()  # as LLDP names an unnamed station
+    name = station.name or lldp.mac_as_name(station.mac)
     yield Table[StationFacts](
         (*LLDP, 1, 7, 1),
         addresses,
@@ -123,7 +122,7 @@ def _local(station: StationFacts) -> Iterator[Table[Any]]:
         (*LLDP, 3),
         {SCALAR: station},
         {
-            1: lambda _: Integer(_LOCALLY_ASSIGNED),  # lldpLocChassisIdSubtype
+            1: lambda _: Integer(lldp.LOCALLY_ASSIGNED),  # lldpLocChassisIdSubtype
             2: lambda s: _text(s.chassis_id),  # lldpLocChassisId
             3: _system_name,  # lldpLocSysName
             4: lambda s: _text(s.description),  # lldpLocSysDesc
@@ -135,7 +134,7 @@ def _local(station: StationFacts) -> Iterator[Table[Any]]:
         (*LLDP, 3, 7, 1),
         ports,
         {
-            2: lambda _: Integer(_LOCALLY_ASSIGNED),  # lldpLocPortIdSubtype
+            2: lambda _: Integer(lldp.LOCALLY_ASSIGNED),  # lldpLocPortIdSubtype
             3: lambda p: _text(p.port_id),  # lldpLocPortId
             4: lambda p: _text(_port_description(p)),  # lldpLocPortDesc
         },
@@ -219,8 +218,8 @@ def _remote(station: StationFacts) -> Iterator[Table[PeerFacts]]:
         peers,
         {
             # lldpXdot3RemPortAutoNegSupported, lldpXdot3RemPortAutoNegEnabled
-            1: lambda p: _truth(p.autonegotiation_bits & _AUTONEGOTIATION_SUPPORTED),
-            2: lambda p: _truth(p.autonegotiation_bits & _AUTONEGOTIATION_ENABLED),
+            1: lambda p: _truth(p.autonegotiation_bits & lldp.AUTONEGOTIATION_SUPPORTED),
+            2: lambda p: _truth(p.autonegotiation_bits & lldp.AUTONEGOTIATION_ENABLED),
             3: lambda p: _modes(p.advertised_modes),  # lldpXdot3RemPortAutoNegAdvertisedCap
             4: lambda p: Integer(p.mau_type),  # lldpXdot3RemPortOperMauType
         },

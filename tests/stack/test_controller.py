@@ -1,0 +1,63 @@
+"""The controller against devices that answer wrongly, or without end."""
+
+import itertools
+
+import pytest
+
+from pndev import PndevError
+from pndev.controller import discovery
+from pndev.controller.link import MAX_WAITING_CALLS
+from pndev.protocol.rpc_client import LONGEST_CALL
+from pndev.wire import alarm, rpc
+from pndev.wire.alarm import AlarmType, Notification, Pdu, PduType
+from pndev.wire.codec import block
+from pndev.wire.dcp import FrameId, Kind, Message, Service
+from pndev.wire.ethernet import PROFINET, Frame
+from pndev.wire.rpc import Packet, Type
+from pndev.wire.status import OK, Abort
+from tests.stack.offline import OfflineController, OfflineDiscovery
+from tests.support.bench import DEVICE_MAC, TOOL_MAC
+
+
+def test_a_device_that_is_for_ever_working_is_given_up():
+    def device(request):
+        while plc.client.calls:
+            assert plc.timers.now <= LONGEST_CALL
+            yield request.reply(Type.WORKING)
+            plc.timers.advance(plc.timers.now + 1)
+
+    plc = OfflineController(device)
+    with pytest.raises(PndevError, match="no answer"):
+        plc.loopback().open()
+    assert plc.timers.now == LONGEST_CALL
+
+
+def test_an_answer_with_no_output_frame_id_is_named():
+    body = rpc.wrap_response("<", OK, 99, block(0x8101, bytes(28)))
+    plc = OfflineController(lambda request: [request.reply(Type.RESPONSE, body)])
+    with pytest.raises(PndevError, match="no FrameID for the outputs"):
+        plc.loopback().open()
+
+
+def test_plug_alarms_faster_than_the_device_answers_end_the_connection(bench):
+    def device(request):
+        bench.stack.datagram_received(request.encode(), ("10.0.0.1", 50000))
+        return [Packet.decode(bench.answers.pop())]
+
+    plc = OfflineController(device)
+    link = plc.loopback()
+    link.open()
+    plug = Notification(AlarmType.PLUG, 0, 1, 1, 1, 1).encode(alarm.LOW)
+    numbers = [alarm.NO_SEQUENCE, alarm.FIRST_SEQUENCE, *range(2 * MAX_WAITING_CALLS)]
+    for acknowledged, sequence in itertools.pairwise(numbers):
+        pdu = Pdu(alarm.LOW, 1, 1, PduType.DATA, sequence, acknowledged, plug)
+        plc.hear_frame(Frame(TOOL_MAC, DEVICE_MAC, PROFINET, pdu.encode()).encode())
+    assert link.ended.abort_reason is Abort.ALARM_ERROR
+    assert not plc.client.calls
+
+
+def test_a_scan_says_when_it_is_full(caplog):
+    answer = Message(FrameId.IDENTIFY_ANSWER, Service.IDENTIFY, Kind.SUCCESS, 0, b"").encode()
+    frames = (Frame(TOOL_MAC, n.to_bytes(6), PROFINET, answer).encode() for n in range(10**9))
+    assert len(OfflineDiscovery(frames).scan(1)) == discovery.MAX_FOUND
+    assert "over 4096 stations" in caplog.text
