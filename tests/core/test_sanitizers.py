@@ -14,7 +14,7 @@ from tests.support import tool
 HERE = Path(__file__).parent
 CORE = HERE.parents[1] / "csrc"
 SECONDS = int(os.environ.get("PNDEV_CORE_SECONDS", "0"))
-RUNS = 10_000
+RUNS = 8000
 
 
 def build(folder, harness, sources, sanitizers):

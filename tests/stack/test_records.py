@@ -216,3 +216,15 @@ def test_the_whole_device_records_hold_each_port(bench):
     ]
     assert wrapped[1].body[10:] == plc.read(0, 0x8001, 0x802A) + plc.read(0, 0x8001, 0x8072)
     assert wrapped[0].body[10:].startswith(plc.read(0, 0x8000, 0x8080))
+
+
+@pytest.mark.parametrize("model", ["loopback", "any"])
+def test_every_index_gets_an_answer(model):
+    plc = Bench(model).running()
+    indices = [*range(0x8000, 0x8100), *range(0xAFF0, 0xB001)]
+    indices += [base + low for base in (0xC000, 0xE000, 0xF000, 0xF800) for low in range(0x50)]
+    for index in indices:
+        for subslot in (1, 0x8000, 0x8001):
+            assert plc.read(0, subslot, index, implicit=index % 2) is not None
+            assert plc.write(0, subslot, index, b"\1\2") is not None
+    assert not plc.cyclic.closed
