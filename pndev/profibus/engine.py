@@ -27,7 +27,7 @@ from pndev.profibus.slave import FACTORY_ADDRESS, Address, Phase, Slave
 from pndev.protocol.relations import apply_diagnosis
 from pndev.protocol.stored import Stored
 
-MAX_NOTES_A_SECOND = 10
+MAX_NOTES, NOTE_SPAN = 10, 1.0
 _ADDRESS_KEY = "profibus address"
 _FACTORY = Address(FACTORY_ADDRESS, changeable=True)
 _SAME_NOTE_AFTER = 10.0
@@ -57,7 +57,7 @@ class ProfibusEngine:
         self._state = State.OFF
         self._cycle = self._last_heard = 0.0
         self._noted = ("", 0.0)
-        self._note_times = deque[float](maxlen=MAX_NOTES_A_SECOND)
+        self._note_times = deque[float](maxlen=MAX_NOTES)
         self._failures = self._left_out = 0
         self.line: Line | None = None
         self.slave = self._new_slave()
@@ -223,7 +223,7 @@ class ProfibusEngine:
 
     def _may_log(self) -> bool:
         times, now = self._note_times, time.monotonic()
-        if len(times) == MAX_NOTES_A_SECOND and now - times[0] < 1:
+        if len(times) == MAX_NOTES and now - times[0] < NOTE_SPAN:
             self._left_out += 1
             return False
         times.append(now)

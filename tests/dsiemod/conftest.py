@@ -9,9 +9,9 @@ from tests.support import DEVICE_IP
 def start_module(cable, cleanup, tmp_path):
     """Starts the module, under its factory name. Keywords are tables of its device file."""
 
-    def start(ip=DEVICE_IP, **tables):
+    def start(ip=DEVICE_IP, state_dir=tmp_path / "state", **tables):
         file = DeviceFile.from_tables({"model": "dsiemod", **tables})
-        return cleanup.enter_context(file.device(cable[1], ip=ip, state_dir=tmp_path / "state"))
+        return cleanup.enter_context(file.device(cable[1], ip=ip, state_dir=state_dir))
 
     return start
 

@@ -6,9 +6,10 @@ import socket
 import pytest
 
 from pndev.controller import Discovery, Project
-from pndev.devices.dsiemod import EventCode, LbusError
+from pndev.devices.dsiemod import ErrorCode, EventCode, LbusError
 from pndev.wire.dcp import Reset
 from tests.dsiemod.rigged import events
+from tests.engines.test_full_disk import disk, filled  # noqa: F401
 from tests.support import DEVICE_ADDRESS, DEVICE_IP, PATIENCE, eventually, tool
 from tests.support.processes import run
 
@@ -140,6 +141,35 @@ def test_what_was_stored_lasts_over_a_restart_until_a_factory_reset(
     eventually(lambda: (EventCode.FACTORY_RESET, 0) in events(host))
     assert plc.find("demo-device-name", DEVICE_IP).product == "model_name"
     assert (host.get_user_param(), host.get_dev_info().param.descriptor) == (b"", "dev_description")
+
+
+def test_a_full_disk_refuses_what_is_new_and_keeps_the_old(
+    start_module,
+    host_of,
+    put,
+    disk,  # noqa: F811
+    caplog,
+):
+    def start():
+        device = start_module(state_dir=disk / "state", settings=TFTP)
+        return device, host_of(device)
+
+    def holds_the_old(device, host):
+        assert (host.get_user_param(), host.get_firmware()) == (b"old", b"firmware")
+        assert (device.name, host.get_dev_info().param.model_name) == ("oven", "Oven")
+
+    device, host = start()
+    host.set_user_param(b"old")
+    assert put("app.bin", b"firmware") == put("factory_cfg", CFG) == 0
+    with filled(disk, 32768):
+        with pytest.raises(LbusError) as refusal:
+            host.set_user_param(b"new")
+        assert refusal.value.code == ErrorCode.STORAGE
+        assert put("app.bin", b"new") == put("factory_cfg", b"model_name=New;") == 70
+        holds_the_old(device, host)
+        device.stop()
+        holds_the_old(*start())
+    assert "this start is not counted" in caplog.text and "No space left" in caplog.text
 
 
 def test_the_user_pipe_answers_each_sender(start_module, host_of, udp):

@@ -5,6 +5,8 @@ Bytes travel as hex. It knows the slave only from the GSD file that it is given.
 
 import io
 import json
+import os
+import random
 import select
 import sys
 
@@ -28,6 +30,7 @@ output_size={size}
 class Peer:
     def __init__(self):
         self.master = self.slave = self.sent = self.received = None
+        self.noise, self.bursts, self.chance = None, 0, random.Random(1)
         self.log = sys.stdout = io.StringIO()
 
     def connect(self, parameters=None, identifiers=None, ident=None, **keys):
@@ -59,7 +62,16 @@ class Peer:
         self.master.destroy()
         self.master = None
 
+    def disturb(self, port):
+        """From now on, noise and false starts reach the slave between the master's requests."""
+        self.noise = self.noise or os.open(port, os.O_WRONLY | os.O_NOCTTY)
+        return self.bursts
+
     def step(self):
+        if self.noise:
+            starts = (self.chance.randbytes(60), b"\xa2", b"\x68\xf0\xf0\x68", b"\x10\x03")
+            os.write(self.noise, self.chance.choice(starts))
+            self.bursts += 1
         self.slave.setMasterOutData(bytearray(self.sent))
         try:
             self.master.run()

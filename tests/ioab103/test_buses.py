@@ -175,6 +175,19 @@ def test_a_wrong_project_is_refused_with_its_diagnosis(plc, mistake, seen, unsee
     eventually(lambda: plc.device.lamps["Net"] == "blinking green")
 
 
+@on_profibus
+def test_noise_on_the_line_keeps_the_master_in_data_exchange(plc):
+    plc.connect("PPO1")
+    plc.expect(*manual.PAIRS[2])
+    states = []
+    plc.device.on_state(states.append)
+    plc.peer("disturb", port=plc.device.port)
+    for value in range(1, 11):
+        plc.expect(f"20 F105 00 {value:08x}", f"10 F105 00 {value:08x}")
+    assert plc.peer("disturb", port=plc.device.port) > 20 and plc.device.counters["dropped"]
+    assert (states, plc.device.state) == ([], State.RUN)
+
+
 def test_mistakes_with_the_built_in_inverter():
     device = Device("ioab103", "none")
     drive = Drive(device)

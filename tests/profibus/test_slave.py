@@ -34,6 +34,10 @@ def bus():
     return Bus()
 
 
+def test_a_request_from_the_broadcast_address_is_ignored(bus):
+    assert Master(bus.transfer, own=127).status() is None
+
+
 def test_start_up(bus):
     master, slave = bus.master, bus.slave
     assert master.status().hex(" ") == "10 02 03 00 05 16"

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from pndev.backends import Settings
 from pndev.devices.dsiemod.encoding import CODE_PAGE
@@ -29,6 +29,8 @@ FIRMWARE_PIECE = struct.Struct(">II")  # the whole file's size and CRC-32
 
 class Sizes(Settings):
     """The array sizes that the manual leaves out, under the names of their C macros."""
+
+    model_config = ConfigDict(protected_namespaces=())  # for model_name_size
 
     dev_sn_len: int = Field(default=16, ge=1, le=256)
     model_name_size: int = Field(default=32, ge=1, le=256)

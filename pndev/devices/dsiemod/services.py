@@ -41,10 +41,11 @@ class Services:
         self._ask_host = ask_host
         self._tftp: TftpServer | None = None
         self._listeners: dict[socket.socket, Callable[[bytes, Address], None]] = {}
+        self._asked: list[Future[bytes]] = []
         self._report = Throttle(partial(device.report, "dsiemod"), time.monotonic)
 
     def __enter__(self) -> None:
-        self._asked: list[Future[bytes]] = []
+        self._asked.clear()
         self._stop = os.eventfd(0, os.EFD_CLOEXEC)
         listening: Future[None] = Future()
         self._thread = threading.Thread(
