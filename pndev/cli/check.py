@@ -17,7 +17,7 @@ from pndev.model.values import Layout, suggest
 
 if TYPE_CHECKING:
     from pndev.devicefile import DeviceFile
-    from pndev.gsdml.catalog import Entry
+    from pndev.gsdml.catalog import Entry, Gsdml
 
 Summary = dict[str, Any]
 _LISTED_MODULES = 12
@@ -34,20 +34,9 @@ def command(file: Path, as_json: bool, module: str | None) -> None:
     if module and not sources.is_gsdml(str(file)):
         raise ConfigError("--module is for GSDML files")
     try:
-        if sources.is_gsdml(str(file)):
-            summary |= _gsdml_summary(file)
-            lines += _module_lines(summary, module) if module else _gsdml_lines(summary)
-        elif not sources.is_toml(str(file)):
-            raise sources.unknown_ending(str(file))
-        elif sources.is_plant_file(str(file)):
-            summary |= _plant_summary(file)
-            lines += _plant_lines(summary)
-        else:
-            from pndev.devicefile import DeviceFile
-
-            read = DeviceFile.read(file)
-            summary |= _device_summary(read)
-            lines += _device_lines(read, summary)
+        found, shown = describe(file, module)
+        summary |= found
+        lines += shown
     except PndevError as error:
         summary["errors"] = str(error).replace("\n  ", " ").splitlines()
     summary["ok"] = not summary["errors"]
@@ -62,6 +51,27 @@ def command(file: Path, as_json: bool, module: str | None) -> None:
                 click.secho(_printable(f"{level}: {message}"), fg=colour, err=True)
     if not summary["ok"]:
         raise SystemExit(1)
+
+
+def describe(file: Path, module: str | None = None) -> tuple[Summary, Iterable[str | Text]]:
+    """What the file holds, for programs and for people."""
+    if sources.is_gsdml(str(file)):
+        from pndev.gsdml.read import load
+
+        summary = gsdml_summary(file, load(file))
+        if module:
+            return summary, _module_lines(file, summary, module)
+        return summary, _gsdml_lines(file, summary)
+    if not sources.is_toml(str(file)):
+        raise sources.unknown_ending(str(file))
+    if sources.is_plant_file(str(file)):
+        summary = _plant_summary(file)
+        return summary, _plant_lines(file, summary)
+    from pndev.devicefile import DeviceFile
+
+    read = DeviceFile.read(file)
+    summary = _device_summary(read)
+    return summary, _device_lines(read, summary)
 
 
 def _printable(text: str) -> str:
@@ -142,17 +152,14 @@ def _plant_summary(file: Path) -> Summary:
     return {"kind": "plant file", "devices": devices}
 
 
-def _plant_lines(summary: Summary) -> Iterator[str]:
-    yield f"{summary['file']}: a plant of {len(summary['devices'])} device(s)"
+def _plant_lines(file: Path, summary: Summary) -> Iterator[str]:
+    yield f"{file}: a plant of {len(summary['devices'])} device(s)"
     for device in summary["devices"]:
         facts = filter(None, (device["model"], device["ip"], device["serial"]))
         yield f"  {device['name']}: {', '.join(facts)}"
 
 
-def _gsdml_summary(file: Path) -> Summary:
-    from pndev.gsdml.read import load
-
-    gsdml = load(file)
+def gsdml_summary(file: Path, gsdml: "Gsdml") -> Summary:
     identity = gsdml.model.identity
     return {
         "kind": "GSDML",
@@ -233,17 +240,17 @@ def _module_summary(entry: "Entry") -> Summary:
     }
 
 
-def _module_lines(summary: Summary, key: str) -> Iterator[str]:
+def _module_lines(file: Path, summary: Summary, key: str) -> Iterator[str]:
     points, contents = summary["access_points"], summary["contents"]
     names = {one["id"]: one["name"] for point in points for one in (point, *point["modules"])}
     name = key if key in contents else names.get(key, key)
     if name not in contents:
-        raise ConfigError(f"{summary['file']} has no module {key!r}; {suggest(key, contents)}")
-    return _content_lines(name, contents[name])
+        raise ConfigError(f"{file} has no module {key!r}; {suggest(key, contents)}")
+    yield from _content_lines(name, contents[name])
 
 
-def _gsdml_lines(summary: Summary) -> Iterator[str]:
-    yield f"{summary['file']}: {summary['vendor']}, {summary['product']}, {_ids(summary)}"
+def _gsdml_lines(file: Path, summary: Summary) -> Iterator[str]:
+    yield f"{file}: {summary['vendor']}, {summary['product']}, {_ids(summary)}"
     count = len(summary["diagnoses"])
     yield f"{count} diagnosis text(s); --module NAME lists a module's values and parameters"
     shown = None

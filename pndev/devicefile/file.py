@@ -60,6 +60,8 @@ class DeviceFile:
                 raise Problems("this is a plant file; give the source of one of its devices")
             top = validated(TopTable, dict(tables), "", folder)
             model = model_of(top, folder)
+            if len(top.interface) > model.ports:
+                raise Problems(f"interface: {model.name} has {model.ports} port(s); give no more")
             check_slots(model, top.slots)
             if "profibus" in tables:
                 with under("profibus"):

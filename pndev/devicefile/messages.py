@@ -97,8 +97,8 @@ def _describe(schema: type[BaseModel], problem: Mapping[str, Any]) -> str:
         plain = unicodedata.normalize("NFKC", value)
         if plain != value and plain in words:
             advice += " (type plain letters, not full-width ones)"
-        elif near := difflib.get_close_matches(value.lower(), words, n=1):
-            advice += f" (did you mean {_shown(near[0])}?)"
+        elif near := _nearest(value, words):
+            advice += f" (did you mean {_shown(near)}?)"
         elif kind in ("int_type", "float_type", "bool_type") or (
             _choices(field.annotation) and not words
         ):
@@ -156,5 +156,10 @@ def _keys(schema: type[BaseModel], location: Location) -> list[str]:
 
 
 def _nearest_key(schema: type[BaseModel], location: Location) -> str | None:
-    near = difflib.get_close_matches(str(location[-1]).lower(), _keys(schema, location), n=1)
-    return near[0] if near else None
+    return _nearest(str(location[-1]), _keys(schema, location))
+
+
+def _nearest(word: str, known: list[str]) -> str | None:
+    spellings = {one.lower(): one for one in known}
+    near = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return spellings[near[0]] if near else None

@@ -9,15 +9,17 @@ from lxml import etree
 
 from pndev.errors import ConfigError
 from pndev.gsdml.source import FETCH_AGAIN, parse
+from pndev.gsdml.spelling import misspelt
 
 Element = etree._Element
 
-# Ranges let a few characters stand for much. These limit what a whole file may expand to.
+# Ranges and references let a few characters stand for much. These limit a whole file.
 BUDGET = {
     "slot numbers": 5_000_000,
-    "submodules": 200_000,
-    "values": 2_000_000,
+    "submodules": 100_000,
+    "values": 1_000_000,
     "bytes of records": 32 * 2**20,
+    "characters": 64 * 2**20,
 }
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,32}|0[xX][0-9a-fA-F]{1,32}")
@@ -45,6 +47,9 @@ def _integer(text: str) -> int:
 class Document:
     def __init__(self, path: Path) -> None:
         self.name, root = parse(path)
+        if found := misspelt(root):
+            element, wrong, right = found
+            raise self.error(element, f"has {wrong!r} in the wrong letter case", f"write {right}")
         if tag(root) != "ISO15745Profile" or not children(root, "ProfileBody/DeviceIdentity"):
             raise self.error(root, "does not describe a device", "give the main GSDML-*.xml file")
         self._left = dict(BUDGET)
@@ -113,17 +118,20 @@ class Document:
                 raise self.error(element, f"has the ID {key!r}, like line {other.sourceline}")
         return found
 
-    def string(self, element: Element, name: str) -> str:
-        text = element.get(name)
+    def string(self, element: Element, name: str, default: str | None = None) -> str:
+        text = element.get(name, default)
         if text is None:
             raise self.error(element, f"lacks {name}")
+        self.spend(element, "characters", len(text))
         return token(text)
 
     def text(self, element: Element, path: str = "") -> str:
         """What a TextId stands for; the id itself if the file forgot the text."""
         found = children(element, path) if path else [element]
-        key = token(found[0].get("TextId", "")) if found else ""
-        return self._texts.get(key, key)
+        key = self.string(found[0], "TextId", "") if found else ""
+        text = self._texts.get(key, key)
+        self.spend(element, "characters", len(text))
+        return text
 
     def number(
         self, element: Element, name: str, high: int, *, low: int = 0, default: int | None = None

@@ -1,5 +1,6 @@
 """What a submodule item holds: its named values, and its records with their defaults."""
 
+import math
 import re
 import struct
 from collections.abc import Iterable
@@ -16,9 +17,10 @@ MAX_IDENT = 0xFFFFFFFF
 PROFISAFE = "PROFIsafe"
 
 _SIZES = TYPE_SIZES | {"Integer32_S": 4, "Unsigned32_S": 4, "Float64+Status8": 9}
+_TYPES = {name.lower(): name for name in (*_SIZES, "Boolean", BIT, BIT_AREA, TEXT, BYTES)}
 _WHOLE = re.compile(r"(Integer|Unsigned)(8|16|32|64)")
 _FLOATS = {"Float32": ">f", "Float64": ">d"}
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_DECIMAL = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]++)?")
 _OCTET = re.compile(r"0[xX][0-9a-fA-F]{1,2}")
 
 
@@ -37,7 +39,7 @@ class Names:
         return name if count == 1 else f"{name}_{count}"
 
 
-def read_submodule(doc: Document, item: Element) -> tuple[Submodule, list[str]]:
+def read_submodule(doc: Document, item: Element) -> tuple[Submodule, tuple[str, ...]]:
     """The submodule, as if in subslot 1, and what it needs that pndev cannot play."""
     unsupported = []
     if doc.flag(item, "PROFIsafeSupported") or children(
@@ -62,7 +64,7 @@ def read_submodule(doc: Document, item: Element) -> tuple[Submodule, list[str]]:
     inputs, outputs = directions.get("Input", ()), directions.get("Output", ())
     with doc.blame(item):
         made = Submodule(ident, name, inputs=inputs, outputs=outputs, records=records, api=api)
-    return made, unsupported
+    return made, tuple(unsupported)
 
 
 def _values(doc: Document, direction: Element) -> tuple[Value, ...]:
@@ -74,7 +76,7 @@ def _values(doc: Document, direction: Element) -> tuple[Value, ...]:
 
     values = []
     items = children(direction, "DataItem")
-    for kind, group in groupby(items, key=lambda item: doc.string(item, "DataType")):
+    for kind, group in groupby(items, key=lambda item: _type(doc, item)):
         run = list(group)
         if kind == "Boolean":
             # Each is one bit: vendors describe two bytes with sixteen of them.
@@ -97,6 +99,17 @@ def _values(doc: Document, direction: Element) -> tuple[Value, ...]:
             doc.spend(item, "values", count)
             values.append(Value(own, kind, length, tuple(bits.get(n, "") for n in range(count))))
     return tuple(values)
+
+
+def _type(doc: Document, item: Element) -> str:
+    kind = doc.string(item, "DataType")
+    if (right := _TYPES.get(kind.lower(), kind)) != kind:
+        raise doc.error(item, f"has {kind!r} in the wrong letter case", f"write {right}")
+    return kind
+
+
+def _is_number(text: str) -> bool:
+    return bool(_DECIMAL.fullmatch(text)) and math.isfinite(float(text))
 
 
 def _length(doc: Document, item: Element, kind: str, most: int) -> int:
@@ -133,6 +146,7 @@ def _records(doc: Document, submodule: Element, unsupported: list[str]) -> tuple
         parameters = []
         for ref in children(item, "Ref"):
             if length := _apply(doc, ref, data):
+                doc.spend(ref, "bytes of records", length)
                 own = names.unique(doc.text(ref) or "parameter")
                 parameters.append(_parameter(doc, ref, own, length, data, unsupported))
             else:
@@ -159,11 +173,11 @@ def _put(doc: Document, item: Element, data: bytearray, offset: int, new: bytes)
 
 def _apply(doc: Document, ref: Element, data: bytearray) -> int:
     """Put a Ref's default into its record, and give its length: 0 for an unknown encoding."""
-    kind, text = doc.string(ref, "DataType"), doc.string(ref, "DefaultValue")
+    kind, text = _type(doc, ref), doc.string(ref, "DefaultValue")
     offset = doc.number(ref, "ByteOffset", len(data) - 1)
-    if kind in ("Bit", "BitArea"):
+    if kind in (BIT, BIT_AREA):
         shift = doc.number(ref, "BitOffset", 7, default=0)
-        width = doc.number(ref, "BitLength", 15, low=1, default=1) if kind == "BitArea" else 1
+        width = doc.number(ref, "BitLength", 15, low=1, default=1) if kind == BIT_AREA else 1
         if shift + width > 8:
             return 0
         mask = 2**width - 1
@@ -176,7 +190,7 @@ def _apply(doc: Document, ref: Element, data: bytearray) -> int:
         new = number.to_bytes(_SIZES[kind], signed=signed)
     elif kind in _FLOATS:
         try:
-            new = struct.pack(_FLOATS[kind], float(text)) if _DECIMAL.fullmatch(text) else b""
+            new = struct.pack(_FLOATS[kind], float(text)) if _is_number(text) else b""
         except OverflowError:
             new = b""
         if not new:
@@ -218,7 +232,7 @@ def _ranges(text: str) -> tuple[tuple[float, float], ...]:
     ranges = []
     for part in text.split():
         ends = part.split("..", 1)
-        if not all(map(_DECIMAL.fullmatch, ends)):
+        if not all(map(_is_number, ends)):
             raise ValueError(part)
         numbers = [int(end) if end.lstrip("+-").isdigit() else float(end) for end in ends]
         if numbers[0] > numbers[-1]:

@@ -28,6 +28,9 @@ from pndev.model.description import (
     Variant,
 )
 
+# A frame has room for 1440, but a tool need not plug all that a file proposes.
+MAX_PLUGGED = 4096
+
 _LAST_SUBSLOT = 0x9FFF
 _LONGEST_INTERVAL = 16384
 _INTERFACE = "SystemDefinedSubmoduleList/InterfaceSubmoduleItem"
@@ -87,6 +90,13 @@ def _release(text: str, high: int) -> list[int]:
     return [number if number <= high else 0 for number in numbers] + [0, 0, 0]
 
 
+def _weight(sub: Submodule) -> int:
+    """How much there is to hold, or to list, for each place that it can be in."""
+    parameters = (one for record in sub.records for one in record.parameters)
+    values = sum(1 + len(value.bits) for value in (*sub.inputs, *sub.outputs))
+    return values + len(sub.records) + sum(1 + len(one.allowed) for one in parameters)
+
+
 class _Places(NamedTuple):
     """Where a reference lets its target go, where it starts, and where it must stay."""
 
@@ -112,8 +122,16 @@ class _Reader:
             names = Names(given.values())
             self.names |= {item: names.unique(name) for item, name in given.items()}
         self.diagnoses = read_diagnoses(doc)
+        device = doc.one(doc.body, "DeviceIdentity")
+        self.summary = doc.text(device, "InfoText")
+        self.product = Identity(
+            product="",
+            vendor=_value(device, "VendorName"),
+            vendor_id=doc.number(device, "VendorID", 0xFFFF),
+            device_id=doc.number(device, "DeviceID", 0xFFFF),
+        )
         self._contents: dict[Element, tuple[Choice, ...]] = {}
-        self._items: dict[Element, tuple[Submodule, list[str]]] = {}
+        self._items: dict[Element, tuple[Submodule, tuple[str, ...]]] = {}
         self._moved: dict[tuple[Element, int], Submodule] = {}
 
     def access_point(self, item: Element) -> AccessPoint:
@@ -122,6 +140,7 @@ class _Reader:
         slot = (own or doc.numbers(item, "AllowedInSlots", LAST_SLOT) or (0,))[0]
         head = self.entry(item, (slot,), fixed=False)
         modules, defaults, fixed_slots = self.useable_modules(item, slot)
+        self.check_project(item, [head, *defaults.values()])
         # Before V2.0 these sit on the access point, since then on its interface.
         relations = children(item, f"{_INTERFACE}/ApplicationRelations")
         relations += children(item, "ApplicationRelations")
@@ -137,7 +156,7 @@ class _Reader:
             modules=modules,
             defaults=defaults,
             fixed_slots=fixed_slots,
-            startup_modes=tuple(modes.replace(";", " ").split()),
+            startup_modes=tuple(modes.replace(";", " ").title().split()),
             send_clocks=clocks or (ONE_MILLISECOND,),
             reduction_ratios=ratios or RATIOS,
             multiple_write=doc.flag(item, "MultipleWriteSupported"),
@@ -147,6 +166,18 @@ class _Reader:
         if any(not defaults[n].module.fixed for n in point.fixed_modules):
             return replace(point, model=replace(point.model, _variants=(_variant(point),)))
         return point
+
+    def check_project(self, item: Element, entries: list[Entry]) -> None:
+        """A device holds a copy of a module for each slot that it starts in."""
+        plugged = 0
+        for entry in entries:
+            self.doc.spend(item, "slot numbers", len(entry.choices))
+            for choice in entry.choices:
+                if choice.default:
+                    self.doc.spend(item, "values", _weight(choice.submodule))
+                    plugged += 1
+            if plugged > MAX_PLUGGED:
+                raise self.doc.error(item, f"starts with over {MAX_PLUGGED} submodules")
 
     def timing(self, item: Element) -> tuple[tuple[int, ...], tuple[int, ...]]:
         clocks, ratios, powers = (
@@ -159,13 +190,11 @@ class _Reader:
         self, item: Element, head: Entry, modules: Sequence[Entry], relations: list[Element]
     ) -> Model:
         doc = self.doc
-        device, limits = doc.one(doc.body, "DeviceIdentity"), doc.one(item, "IOConfigData")
+        limits = doc.one(item, "IOConfigData")
         major, minor, patch, *_ = _release(_value(item, "ModuleInfo/SoftwareRelease"), 0xFF)
-        identity = Identity(
+        identity = replace(
+            self.product,
             product=doc.text(item, "ModuleInfo/Name") or head.id,
-            vendor=_value(device, "VendorName"),
-            vendor_id=doc.number(device, "VendorID", 0xFFFF),
-            device_id=doc.number(device, "DeviceID", 0xFFFF),
             order_id=_value(item, "ModuleInfo/OrderNumber"),
             hardware_revision=_release(_value(item, "ModuleInfo/HardwareRelease"), 0xFFFF)[0],
             software_revision=(major, minor, patch),
@@ -191,7 +220,7 @@ class _Reader:
                 name,
                 identity,
                 tuple(entry.module for entry in modules),
-                summary=doc.text(device, "InfoText"),
+                summary=self.summary,
                 access_points=(head.module,),
                 ports=len(ports) or 1,
                 max_inputs=max_inputs,
@@ -221,12 +250,14 @@ class _Reader:
         self, item: Element, own_slot: int
     ) -> tuple[tuple[Entry, ...], dict[int, Entry], frozenset[int]]:
         free = [n for n in self.doc.numbers(item, "PhysicalSlots", LAST_SLOT) if n != own_slot]
+        self.doc.spend(item, "slot numbers", len(free))
         found: dict[Element, _Places] = {}
         fixed = {own_slot: item}
         for ref in children(item, "UseableModules/ModuleItemRef"):
             target = self.target(ref, "ModuleItemTarget", self.modules)
             places = self.places(ref, "Slots", LAST_SLOT, free)
             if target in found:
+                self.doc.spend(ref, "slot numbers", len(found[target].allowed))
                 both = zip(found[target], places, strict=True)
                 places = _Places(*(tuple(sorted({*old, *new})) for old, new in both))
             found[target] = places
@@ -246,7 +277,7 @@ class _Reader:
         if item not in self._contents:
             self._contents[item] = self.contents(item)
         choices = self._contents[item]
-        self.doc.spend(item, "slot numbers", len(choices))
+        self.doc.spend(item, "slot numbers", sum(1 + len(one.unsupported) for one in choices))
         ident = self.doc.number(item, "ModuleIdentNumber", MAX_IDENT)
         submodules = tuple(choice.submodule for choice in choices)
         key, name = self.doc.string(item, "ID"), self.names[item]
@@ -295,21 +326,21 @@ class _Reader:
             subslot = doc.number(item, "SubslotNumber", _LAST_SUBSLOT, default=usual)
             yield item, _Places((subslot,), (), (subslot,))
         physical = doc.numbers(module, "PhysicalSubslots", _LAST_SUBSLOT)
+        doc.spend(module, "slot numbers", len(physical))
+        ports, others = [n for n in physical if is_port(n)], [n for n in physical if not is_port(n)]
         for ref in children(module, "UseableSubmodules/SubmoduleItemRef"):
             item = self.target(ref, "SubmoduleItemTarget", self.submodules)
-            anywhere = [n for n in physical if is_port(n) == (tag(item) == "PortSubmoduleItem")]
+            anywhere = ports if tag(item) == "PortSubmoduleItem" else others
             yield item, self.places(ref, "Subslots", _LAST_SUBSLOT, anywhere)
 
     def choice(self, item: Element, subslot: int, fixed: bool, default: bool) -> Choice:
         if item not in self._items:
             self._items[item] = read_submodule(self.doc, item)
         sub, unsupported = self._items[item]
+        self.doc.spend(item, "values", _weight(sub))
         if subslot != sub.subslot:
             if (item, subslot) not in self._moved:
-                values = (*sub.inputs, *sub.outputs)
-                self.doc.spend(item, "values", sum(1 + len(value.bits) for value in values))
-                self.doc.spend(item, "values", sum(len(r.parameters) for r in sub.records))
                 with self.doc.blame(item):
                     self._moved[item, subslot] = replace(sub, subslot=subslot)
             sub = self._moved[item, subslot]
-        return Choice(token(item.get("ID", sub.name)), sub, fixed, default, tuple(unsupported))
+        return Choice(self.doc.string(item, "ID", sub.name), sub, fixed, default, unsupported)

@@ -5,46 +5,35 @@ import io
 import re
 import zipfile
 import zlib
-from contextlib import suppress
 from pathlib import Path
 
 from lxml import etree
 
 from pndev.errors import ConfigError
+from pndev.files import marked_encoding, read_bytes, tidied
 
 MAX_BYTES = 32 * 2**20
 MAX_TAGS = 1_000_000
+MAX_ATTRIBUTES = 2_000_000
 MAX_DEPTH = 32
+MAX_ZIP_MEMBERS = 10_000
 FETCH_AGAIN = "correct it, or get the file from the vendor again"
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _TRANSLATION = re.compile(r"-\d{8}(-\d{6})?-[a-z]{2}\.xml$")
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
+_DOCTYPE = re.compile(r"(?:\s++|(?><!--.*?-->)|(?><\?.*?\?>))*+<!DOCTYPE", re.DOTALL)
+_CURLY_QUOTE = re.compile("=[\u2018-\u201e]")
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
-# UTF-32 comes first: its marks begin like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (b"<\0\0\0", "utf-32-le"),
-    (b"\0\0\0<", "utf-32-be"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
+_ZIP_MEMBER = b"PK\x01\x02"
+# Python knows these, but they are no character sets; some take square time.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 
 
 def parse(path: Path) -> tuple[str, etree._Element]:
     """The file's name for messages, and its root element."""
     name = str(path)
-    try:
-        with path.open("rb") as file:
-            data = _limited(name, file.read(MAX_BYTES + 1))
-    except OSError as error:
-        raise ConfigError(
-            f"cannot read {name}: {error.strerror}; give the path of a GSDML file or its zip"
-        ) from error
+    data = _limited(name, read_bytes(path, MAX_BYTES))
     if data.startswith(_ZIP_MAGIC):
         name, data = _unpack(name, data)
     return name, _parse(name, _decode(name, data))
@@ -57,6 +46,8 @@ def _limited(name: str, data: bytes) -> bytes:
 
 
 def _unpack(name: str, data: bytes) -> tuple[str, bytes]:
+    if data.count(_ZIP_MEMBER) > MAX_ZIP_MEMBERS:
+        raise ConfigError(f"{name} holds over {MAX_ZIP_MEMBERS} files; give the GSDML file alone")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             member = _choose(name, archive.infolist())
@@ -95,28 +86,33 @@ def _choose(name: str, members: list[zipfile.ZipInfo]) -> zipfile.ZipInfo:
 
 def _encoding(data: bytes) -> str:
     # Editors save in a new encoding and leave the declaration as it was, so marks come first.
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if marked := marked_encoding(data):
+        return marked
     declared = _DECLARED.match(data)
     encoding = codecs.lookup(declared[1].decode()).name if declared else "utf-8"
-    if encoding.startswith(("utf-16", "utf-32")):
+    if encoding in _NOT_FOR_FILES:
+        raise LookupError(f"unknown encoding: {encoding}")
+    # A file in another encoding is hardly ever valid UTF-8 by chance.
+    if encoding.startswith(("utf-16", "utf-32")) or (not data.isascii() and _is(data, "utf-8")):
         return "utf-8"
-    if encoding in ("ascii", "iso8859-1", "cp1252"):
-        # Western text is never valid UTF-8 by chance, and Windows calls its code page Latin-1.
-        for likely in ("utf-8",) if encoding == "ascii" else ("utf-8", "cp1252"):
-            with suppress(UnicodeDecodeError):
-                data.decode(likely)
-                return likely
-    return encoding
+    # Windows calls its code page Latin-1.
+    return "cp1252" if encoding == "iso8859-1" and _is(data, "cp1252") else encoding
+
+
+def _is(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _decode(name: str, data: bytes) -> str:
     try:
         encoding = _encoding(data)
-        return data.decode(encoding).lstrip("\ufeff")
+        return tidied(data.decode(encoding))
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = tidied(data[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise ConfigError(
             f"{name}, line {line}: the text is not {encoding}; "
             "name the file's real encoding in its first line, or save it as UTF-8"
@@ -130,8 +126,13 @@ def _parse(name: str, text: str) -> etree._Element:
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
     if not text.lstrip().startswith("<"):
         raise ConfigError(f"{name}, line 1: this is not XML; give a file named GSDML-*.xml")
-    if text.count("<") > MAX_TAGS:
-        raise ConfigError(f"{name} has over {MAX_TAGS} tags; remove the modules you do not use")
+    for sign, most, what in (("<", MAX_TAGS, "tags"), ("=", MAX_ATTRIBUTES, "attributes")):
+        if text.count(sign) > most:
+            raise ConfigError(f"{name} has over {most} {what}; remove the modules you do not use")
+    # Before the parser, so that it never meets an entity's definition.
+    if doctype := _DOCTYPE.match(text):
+        line = doctype[0].count("\n") + 1
+        raise ConfigError(f"{name}, line {line}: GSDML has no DOCTYPE and no entities; remove it")
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
@@ -139,12 +140,10 @@ def _parse(name: str, text: str) -> etree._Element:
         root = etree.fromstring(text.encode(errors="replace"), parser)
     except etree.XMLSyntaxError as error:
         problem = re.sub(r"\s*, line \d+, column \d+$", "", error.msg)
-        raise ConfigError(
-            f"{name}, line {error.lineno}: broken XML ({problem}); {FETCH_AGAIN}"
-        ) from error
-    if root.getroottree().docinfo.doctype:  # type: ignore[union-attr]
-        line = text.count("\n", 0, text.find("<!DOCTYPE")) + 1
-        raise ConfigError(f"{name}, line {line}: GSDML has no DOCTYPE and no entities; remove it")
+        line = error.lineno or 1
+        quoted = _CURLY_QUOTE.search(text.split("\n", line)[:line][-1])
+        fix = 'type plain " around values, not curly ones' if quoted else FETCH_AGAIN
+        raise ConfigError(f"{name}, line {line}: broken XML ({problem}); {fix}") from error
     if (deep := root.find("/".join("*" * MAX_DEPTH))) is not None:
         raise ConfigError(
             f"{name}, line {deep.sourceline}: elements nest over {MAX_DEPTH} deep; {FETCH_AGAIN}"

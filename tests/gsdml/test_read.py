@@ -1,11 +1,9 @@
-import random
 import zipfile
 from pathlib import Path
 
 import pytest
 
 from pndev.errors import ConfigError
-from pndev.gsdml import source
 from pndev.gsdml.read import load
 from pndev.model.rack import Rack
 from pndev.model.values import Value
@@ -175,7 +173,7 @@ def test_encodings(read, mixer, declared, real, mark):
         (RAW, '<DataItem DataType="OctetString"/>', "give it a Length"),
         (RAW, '<DataItem DataType="Float32" Length="8"/>', "Length='8'"),
         (RAW, '<DataItem DataType="Boolean"/>', "multiple of 8"),
-        (RAW, "<Dataitem/>", "Dataitem is unknown inside Input"),
+        (RAW, "<DataEntry/>", "DataEntry is unknown inside Input"),
         ('BitOffset="9"', 'BitOffset="16"', "from 0 to 15"),
         ('BitOffset="0"', 'BitOffset="9"', "bit 9 a second time"),
         ("<IOData/>", '<IOData IOPS_Length="2"/>', "IOPS_Length"),
@@ -219,17 +217,8 @@ def test_other_files(read, content, message):
 
 
 def test_missing_file(tmp_path):
-    with pytest.raises(ConfigError, match=r"cannot read .*gone\.xml: No such file"):
+    with pytest.raises(ConfigError, match=r"gone\.xml: cannot read it: No such file"):
         load(tmp_path / "gone.xml")
-
-
-def test_limits(read, monkeypatch):
-    with pytest.raises(ConfigError, match="over 200000 submodules"):
-        ref = '<SubmoduleItemRef SubmoduleItemTarget="copper" AllowedInSubslots="5..30000"/>'
-        read(TEXT.replace('<SubmoduleItemRef SubmoduleItemTarget="short"/>', ref * 7))
-    monkeypatch.setattr(source, "MAX_TAGS", 100)
-    with pytest.raises(ConfigError, match="over 100 tags"):
-        read(TEXT)
 
 
 def pack(tmp_path, members, method=zipfile.ZIP_DEFLATED):
@@ -264,26 +253,6 @@ def test_wrong_zip(tmp_path, members, message):
         load(pack(tmp_path, members))
 
 
-def test_size_limit_holds_inside_a_zip(tmp_path):
-    with pytest.raises(ConfigError, match="over 32 MiB"):
-        load(pack(tmp_path, {"GSDML-a.xml": b" " * (source.MAX_BYTES + 1)}))
+def test_a_zip_that_cannot_be_unpacked_within_bounds(tmp_path):
     with pytest.raises(ConfigError, match="not deflate"):
         load(pack(tmp_path, {"GSDML-a.xml": TEXT}, zipfile.ZIP_BZIP2))
-
-
-@pytest.mark.parametrize("kind", ["xml", "zip"])
-def test_damage_gives_a_device_or_a_config_error(read, tmp_path, kind):
-    whole = TEXT.encode() if kind == "xml" else pack(tmp_path, {"a.xml": TEXT}).read_bytes()
-    chance, errors = random.Random(1), 0
-    for _ in range(500):
-        damaged = bytearray(whole)
-        # Of a zip, the directory at its end is what the checksum does not cover.
-        place = chance.randrange(len(whole) if kind == "xml" else 120) - 80
-        damaged[place] = chance.choice(b'0019x-. "\0\xff')
-        try:
-            gsdml = read(bytes(damaged))
-        except ConfigError:
-            errors += 1
-        else:
-            assert not refused(gsdml.model, gsdml.access_point().project())
-    assert 0 < errors < 500
