@@ -28,6 +28,11 @@ def printed_by(command):
     return check
 
 
+def _logged_in_order(stage, block):
+    logged = (line.partition(" ")[2] for line in stage.jobs[0].output.splitlines())
+    assert all(line in logged for line in block.text.splitlines())
+
+
 def _link(stage):
     return eventually(lambda: stage.plc.links)[0]
 
@@ -155,7 +160,9 @@ CUES = [
     Cue("ioab103.md", "[settings.parameters]", before='model = "ioab103"'),
     Cue("ioab103.md", "ProfibusDevice", beside=_runs_and_resets_the_drive),
     Cue("plant.md", "[[device]]", file="plant.toml"),
+    Cue("plc.md", "waiting for a PLC", device=_DUT, instead=_logged_in_order),
     Cue("pytest.md", "def test_", file="test_example.py"),
+    Cue("security.md", "nft", not_run="test_security.py runs it, and tries what it closes"),
     Cue("snmp.md", "snmpwalk", device=_DUT),
     Cue(
         "ts182.md",

@@ -29,6 +29,7 @@ SCRIPTS = {
     "pndev": 'exec python -m pndev "$@"',
     "pytest": 'exec python -m pytest "$@"',
 }
+PNET_PREFIX = os.environ.get("PNET_PREFIX", "")
 LONGEST_COMMAND = 3 * PATIENCE
 _CLONE_NEWNS = 0x20000
 # $1 is the stage's folder. The other arguments stay in sight, though they lie in /tmp.
@@ -124,6 +125,7 @@ class Stage:
             "PATH": str(programs),
             "PYTHONPATH": f"{ROOT}:{home}/examples/conveyor",
             "PYTHONUNBUFFERED": "1",
+            "PNET_PREFIX": PNET_PREFIX,
             "LANG": "C.UTF-8",
             "SNMP_PERSISTENT_DIR": str(home / ".snmp"),
         }
@@ -131,7 +133,7 @@ class Stage:
     def _enter(self, folder):
         self.eth1.enter()
         assert ctypes.CDLL(None).unshare(_CLONE_NEWNS) == 0, "cannot make a mount namespace"
-        needed = {ROOT, Path(sys.prefix), Path(sys.base_prefix), self.home}
+        needed = {ROOT, self.home, *map(Path, (sys.prefix, sys.base_prefix, PNET_PREFIX))}
         kept = sorted(path for path in needed if path.is_relative_to("/tmp"))
         subprocess.run(["sh", "-ec", _MOUNTS, "sh", folder, *kept], check=True)
         os.chdir(self.home)

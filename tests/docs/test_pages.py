@@ -1,5 +1,6 @@
-"""The manual's links, its table of pages, and the commands and flags that it names."""
+"""The manual's links, its table of pages, and the commands, flags and messages that it names."""
 
+import ast
 import re
 import shlex
 
@@ -61,3 +62,18 @@ def test_commands_md_has_the_flags_of(name):
     assert section, f"docs/commands.md needs a section on pndev {name}"
     cells = " ".join(re.findall(r"^\| (`-.*?) \|", section[1], re.MULTILINE))
     assert set(re.findall(FLAG, cells)) == flags(COMMANDS[name]), "mend the section's table"
+
+
+def test_the_quoted_messages_exist():
+    """Each stretch between two ellipses is in a string of the source, other than a docstring."""
+    nodes = [
+        n for path in ROOT.glob("pndev/**/*.py") for n in ast.walk(ast.parse(path.read_text()))
+    ]
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    constants = (n for n in nodes if isinstance(n, ast.Constant) and n not in docstrings)
+    strings = "\0".join(str(node.value) for node in constants)
+    rows = pages.table(ROOT / "docs/troubleshooting.md", "pndev says")
+    quotes = [quote for row in rows for quote in re.findall("`(.*?)`", row[0])]
+    assert len(quotes) >= len(rows) > 0
+    gone = [q for q in quotes if not all(part.strip() in strings for part in q.split("…"))]
+    assert not gone, "quote today's messages in docs/troubleshooting.md"
