@@ -158,7 +158,7 @@ class BaseHost(ABC):
 
     def is_local_mac(self, mac: bytes) -> bool:
         ports = self._keeper.ports
-        return bool(ports and mac in ports.local_macs)
+        return bool(ports and ports.is_local_mac(mac))
 
     def when_done(self, future: Future[Any], action: Callable[[], None]) -> None:
         def step(_: object) -> None:

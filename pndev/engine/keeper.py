@@ -10,7 +10,7 @@ from pyroute2 import NetlinkError
 from pndev.engine.ports import Ports
 from pndev.engine.reactor import Reactor
 from pndev.errors import PndevError
-from pndev.net import links, sockets
+from pndev.net import links
 
 _RETRY = 1.0
 # An interface can vanish in the middle of any call.
@@ -52,9 +52,11 @@ class Keeper:
         self.ports: Ports | None = Ports(self.netlink, names, self.held)
 
     def _woken(self) -> None:
-        with suppress(OSError):
-            while self._monitor.recv(sockets.MAX_PACKET):
-                pass
+        changed = links.changed_links(self._monitor)
+        if ports := self.ports:
+            ports.local_macs = None
+            if changed is not None and not ports.lost and changed.isdisjoint(ports.indexes):
+                return  # containers, say, can come and go all the time
         # A failed attempt changes links itself, and must not set off the next.
         if not self._retry.running:
             self._review()
@@ -78,7 +80,7 @@ class Keeper:
             self._take()
 
     def _all_there(self) -> bool:
-        return {link.name for link in links.all_links(self.netlink)}.issuperset(self._names)
+        return all(links.read_link(self.netlink, name) for name in self._names)
 
     def _tell_of(self, lost: dict[str, str]) -> None:
         for name in sorted(lost.keys() - self._missed):

@@ -41,15 +41,14 @@ class Ports:
         self.address = OwnAddress(netlink, self.station)
         undo.callback(self.address.clear)
         self._blocked: set[int] = set()
-        self._facts: list[LinkFacts] = []
-        self.local_macs: set[bytes] = set()
+        self.indexes = {link.index for link in (*self.links, self.station)}
+        self.local_macs: set[bytes] | None = None  # of all this PC's interfaces, once asked for
         self.lost: dict[str, str] = {}  # what became of each interface that we cannot use
         self.refresh()
 
     def refresh(self) -> None:
-        present = links.all_links(self._netlink)
-        found = {link.index: link for link in present}
-        self.local_macs = {link.mac for link in present}
+        read = (links.read_link(self._netlink, index) for index in self.indexes)
+        found = {link.index: link for link in read if link}
         for link, witness in zip(self.links, self._witnesses, strict=True):
             if link.index not in found or not sockets.is_bound(witness):
                 self.lost[link.name] = "is gone"
@@ -62,6 +61,13 @@ class Ports:
     @property
     def is_useless(self) -> bool:
         return self.station.name in self.lost or len(self.lost) == len(self.links)
+
+    def is_local_mac(self, mac: bytes) -> bool:
+        if self.local_macs is None:
+            with suppress(PndevError):
+                self.local_macs = {link.mac for link in links.all_links(self._netlink)}
+        # In doubt it is ours: a false conflict would cost the device its address.
+        return self.local_macs is None or mac in self.local_macs
 
     def facts(self, port: int, counters: bool) -> LinkFacts:
         """Only the counters cost a call to the kernel."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from pyroute2 import NetlinkError
 
-from pndev.net.links import Link, Netlink, addresses, explained
+from pndev.net.links import Link, Netlink, addresses, dump, explained
 from pndev.wire.address import IpSuite
 
 # Marks an address as ours, so that the start after a crash can remove it.
@@ -84,7 +84,7 @@ class OwnAddress:
 
     def _clear_table(self) -> None:
         # On older kernels, routes outside the main table outlive their source address.
-        for route in list(self._netlink.get_routes(family=socket.AF_INET)):
+        for route in dump(self._netlink, lambda sock: sock.get_routes(family=socket.AF_INET)):
             if route.get_attr("RTA_TABLE") == self._table:
                 to = f"{route.get_attr('RTA_DST') or '0.0.0.0'}/{route['dst_len']}"
                 with _unless_gone():
@@ -97,7 +97,7 @@ class OwnAddress:
 
     def _rules(self) -> list[Any]:
         with suppress(NetlinkError):
-            rules = self._netlink.get_rules(family=socket.AF_INET)
+            rules = dump(self._netlink, lambda sock: sock.get_rules(family=socket.AF_INET))
             return [rule for rule in rules if rule.get_attr("FRA_TABLE") == self._table]
         return []
 

@@ -5,13 +5,15 @@ import errno
 import fcntl
 import socket
 import struct
+import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pyroute2 import IPRoute, NetlinkError
+from pyroute2.netlink.exceptions import NetlinkDumpInterrupted
 
 from pndev.errors import ConfigError, PndevError
 from pndev.model.values import suggest
@@ -22,6 +24,9 @@ Netlink = Any  # pyroute2's IPRoute, which belongs to the thread that first uses
 _IFF_UP, _IFF_LOWER_UP = 0x1, 0x10000
 _ARPHRD_ETHER = 1
 _RTMGRP_LINK = 1
+_LONGEST_NAME = 15
+_NEWS = struct.Struct("=20xi")  # of a message about a link, only the index
+_DUMP_TRIES, _DUMP_PAUSE = 50, 0.02
 _SIOCETHTOOL, _ETHTOOL_GSET = 0x8946, 1
 _ETHTOOL_CMD = "=I8xHB3xB9xH14x"  # the command, speed, duplex, autonegotiation, speed's high half
 _UNKNOWN_SPEED = 0xFFFFFFFF
@@ -69,25 +74,43 @@ def _link(message: Any) -> Link:
     )
 
 
+def dump(netlink: Netlink, ask: Callable[[Netlink], Iterable[Any]]) -> list[Any]:
+    """A list from the kernel, which breaks off when any interface comes or goes meanwhile."""
+    with suppress(NetlinkDumpInterrupted):
+        return list(ask(netlink))
+    for _ in range(_DUMP_TRIES):
+        time.sleep(_DUMP_PAUSE)
+        # A socket keeps the rest of a broken list for as long as it lives.
+        with open_netlink() as fresh, suppress(NetlinkDumpInterrupted):
+            return list(ask(fresh))
+    raise PndevError("this PC's interfaces come and go too fast to be listed; try again")
+
+
 def all_links(netlink: Netlink) -> list[Link]:
-    return [_link(m) for m in netlink.get_links() if m["ifi_type"] == _ARPHRD_ETHER]
+    listed = map(_link, dump(netlink, lambda sock: sock.get_links()))
+    return [link for link in listed if link.ethernet]
 
 
-def read_link(netlink: Netlink, index: int) -> Link | None:
-    with suppress(NetlinkError):
-        return _link(netlink.link("get", index=index)[0])
+def read_link(netlink: Netlink, which: int | str) -> Link | None:
+    """By its index or its name."""
+    if isinstance(which, str) and len(which) > _LONGEST_NAME:
+        return None
+    key = "index" if isinstance(which, int) else "ifname"
+    with suppress(NetlinkError, UnicodeError):
+        return _link(netlink.link("get", **{key: which})[0])
     return None
 
 
 def find_link(netlink: Netlink, name: str) -> Link:
-    links = {link.name: link for link in all_links(netlink)}
-    if name not in links:
-        raise ConfigError(f"there is no Ethernet interface {name!r}; {suggest(name, links)}")
-    return links[name]
+    link = read_link(netlink, name)
+    if not (link and link.ethernet and link.name == name):
+        names = [link.name for link in all_links(netlink)]
+        raise ConfigError(f"there is no Ethernet interface {name!r}; {suggest(name, names)}")
+    return link
 
 
 def addresses(netlink: Netlink, index: int) -> list[Any]:
-    return list(netlink.get_addr(family=socket.AF_INET, index=index))
+    return dump(netlink, lambda sock: sock.get_addr(family=socket.AF_INET, index=index))
 
 
 def speed(name: str) -> tuple[int, bool, bool]:
@@ -110,6 +133,21 @@ def link_monitor() -> socket.socket:
     monitor = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
     monitor.bind((0, _RTMGRP_LINK))
     return monitor
+
+
+def changed_links(monitor: socket.socket) -> set[int] | None:
+    """Empties the monitor. Returns the indexes of what changed, or None if news was lost."""
+    indexes: set[int] = set()
+    overflowed = False
+    while True:
+        try:
+            indexes.update(_NEWS.unpack(monitor.recv(_NEWS.size)))
+        except BlockingIOError:
+            return None if overflowed else indexes
+        except OSError as error:
+            if error.errno != errno.ENOBUFS:
+                raise
+            overflowed = True
 
 
 def claim(link: Link) -> socket.socket:

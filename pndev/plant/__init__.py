@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["MAX_DEVICES", "Plant", "members_of"]
 
-_FILES_PER_DEVICE = 24
+_FILES_PER_DEVICE = 32
 _SPARE_FILES = 256
 
 

@@ -10,10 +10,11 @@ import pytest
 from pndev import Device, Plant, State
 from pndev.controller import Controller, Project
 from pndev.engine.keeper import Keeper
+from pndev.net import links
 from pndev.wire import rpc
 from tests.engines.kit import MODEL, events_of, told
-from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, PLC_IP, eventually
-from tests.support.processes import Adapter, Usage, ip
+from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, PLC_IP, eventually, tool
+from tests.support.processes import Adapter, Usage, ip, run
 
 MAC = "02:00:00:00:00:77"
 
@@ -123,6 +124,27 @@ def test_an_obstacle_is_named_once_and_outlasted(adapter, plc, start_device, mon
     told(events, "interface", "in use again")
     (error,) = [event.message for event in events if event.level >= logging.ERROR]
     assert "usb0 cannot be used yet" in error and "another program" in error
+    exchange(plc, device)
+
+
+def test_other_interfaces_may_come_and_go_all_the_while(adapter, plc, start_device, processes):
+    """The kernel then breaks off its lists, if they are long."""
+    side, program = adapter.device_side, tool("ip")
+    pairs = "".join(f"link add a{n} type veth peer name b{n}\n" for n in range(20))
+    run(side, program, "-batch", "-", input=pairs)
+    churn = f"{program} link add x type veth; {program} link del x; sleep 0.15"
+    processes.start(side, "sh", "-c", f"for n in $(seq 500); do {churn}; done")
+    device = start_device(MODEL)
+    events = events_of(device)
+
+    def listed():
+        with links.open_netlink() as netlink:
+            return [len(links.all_links(netlink)) for _ in range(20)]
+
+    assert set(side.run(listed)) <= {41, 42, 43}
+    adapter.unplug()
+    adapter.plug()
+    told(events, "interface", "in use again")
     exchange(plc, device)
 
 
