@@ -5,7 +5,7 @@ import json
 import os
 import socket
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from pndev import PndevError, plugins
 from pndev.controller import Controller, Project
@@ -19,7 +19,8 @@ MODULE = "inout-32"
 WATCHDOG = 1.9
 _CYCLE = 0.004
 _WEB = ("127.0.0.1", 8080)  # in the device's namespace
-_SERIAL_PAUSE = 0.015
+_WEB_BURST = min(32, os.cpu_count() + 4) + 8
+_PAUSE = 0.015
 _DEVICE_FILE = f"""\
 model = "ts182"
 slots = ["{MODULE}"]
@@ -47,6 +48,15 @@ class Site:
         self._project = Project.of(model, {1: MODULE}, cycle=_CYCLE, watchdog=WATCHDOG)
         self.noise = undo.enter_context(Noise(self.plc, self._project, self.line))
         self.exchanges = 0
+        self._fill_the_web_pool()
+
+    def _fill_the_web_pool(self):
+        """The server starts its few worker threads as it needs them, which is not growth."""
+        with ExitStack() as undo:
+            connections = [undo.enter_context(self._connection()) for _ in range(_WEB_BURST)]
+            for connection in connections:
+                connection.request("GET", "/api/v1/devices/1/gsdml")
+            assert all(connection.getresponse().read() for connection in connections)
 
     def usage(self):
         return Usage.of(self.device.process.pid)
@@ -60,7 +70,7 @@ class Site:
             except PndevError:
                 if time.monotonic() > deadline:
                     raise
-                time.sleep(_SERIAL_PAUSE)
+                time.sleep(_PAUSE)
             else:
                 self.noise.device_mac = found.mac
                 return found
@@ -82,7 +92,7 @@ class Site:
         def attempt():
             assert not link.ended, f"the connection ended by itself ({link.ended})"
             self.line.send(request)  # again and again, since noise may spoil it
-            time.sleep(_SERIAL_PAUSE)
+            time.sleep(_PAUSE)
             return arrived()
 
         eventually(attempt)
@@ -113,7 +123,7 @@ class Site:
 
     def until(self, condition):
         """Wait for the device to say so itself."""
-        eventually(lambda: condition(self.web()) or time.sleep(_SERIAL_PAUSE))
+        eventually(lambda: condition(self.web()) or time.sleep(_PAUSE))
 
     def until_unconnected(self):
         self.until(lambda device: not device["connections"])

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from pndev.engine import Options
 from pndev.engine.host import BaseHost
-from pndev.engine.native import NativeEngine
+from pndev.engine.hosted import HostedEngine
 from pndev.engine.pnet import build
 from pndev.engine.pnet.host import PnetHost
 from pndev.engine.pnet.mirror import Mirror, too_small
@@ -17,9 +17,7 @@ from pndev.model.image import Subslot
 from pndev.model.rack import Rack
 
 
-class PnetEngine(NativeEngine):
-    """Its host takes the place of the native stack, behind the same calls."""
-
+class PnetEngine(HostedEngine):
     def __init__(self, rack: Rack, application: Application, options: Options) -> None:
         super().__init__(rack, application, options)
         self._build = build.load()
