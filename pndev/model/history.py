@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pndev.model.application import State
 
 MAX_BYTES = 256 * 1024  # for one device
+_TRIMMED_BYTES = MAX_BYTES * 7 // 8  # well below, so that trimming is rare
 _HEADER = struct.Struct("=d?")  # the time and the validity, before each entry's data
 # Only the newest write can still go out; the others are kept for a sender that is held up.
 _MAX_UNSENT = 32
@@ -47,9 +48,15 @@ class Journal:
     def grown(self, size: int) -> None:
         self._size += size
         if self._size > MAX_BYTES:
-            # The longest pays, so that a counter in one slot does not erase the other slots' past.
-            max(self.logs, key=len).forget_oldest()
-            self._size = sum(map(len, self.logs))
+            self._trim()
+
+    def _trim(self) -> None:
+        """The longest pay, so that a counter in one slot does not erase the other slots' past."""
+        logs, room = sorted(self.logs, key=len), _TRIMMED_BYTES
+        for number, log in enumerate(logs):
+            log.keep_newest(room // (len(logs) - number))
+            room -= len(log)
+        self._size = _TRIMMED_BYTES - room
 
 
 class Log:
@@ -92,10 +99,10 @@ class Log:
             self._wire.settle()
         return not (self._wire and self._wire.expects(self))
 
-    def forget_oldest(self) -> None:
-        count = len(self._entries) // self._step
-        if count > 1:
-            del self._entries[: max(1, count // 8) * self._step]
+    def keep_newest(self, size: int) -> None:
+        excess = len(self._entries) - max(1, size // self._step) * self._step
+        if excess > 0:
+            del self._entries[:excess]
             self.complete = False
 
     def newest_first(self) -> Iterator[Change]:

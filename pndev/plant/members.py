@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from pndev.devicefile import DeviceFile
 
 Source = Model | str | os.PathLike[str]
+_Loaded = tuple[Model, "DeviceFile | None"]
 
 MAX_DEVICES = 512
 _LONGEST_DEFAULT_NAME = 48
@@ -43,6 +45,15 @@ class Member:
         return device
 
 
+def _load(source: Source, port: str | None) -> _Loaded:
+    if isinstance(source, Model):
+        if port:
+            raise ConfigError("`port` needs a device file or a model's name")
+        return source, None
+    file = sources.load_file(os.fspath(source), port)
+    return (file.model if file else sources.load_source(os.fspath(source))), file
+
+
 def members_of(path: Path) -> list[Member]:
     """What a plant file lists. This needs no rights."""
     return [member for members in listed(path, {}) for member in members]
@@ -53,6 +64,7 @@ def listed(path: Path, options: dict[str, Any]) -> Iterator[list[Member]]:
 
     folder = path.absolute().parent
     taken: dict[str, str] = {}
+    load = cache(_load)  # many entries may name one large file
     for number, entry in enumerate(read_plant(path).device):
         source = entry.source
         if sources.is_toml(source) or sources.is_gsdml(source):
@@ -63,19 +75,21 @@ def listed(path: Path, options: dict[str, Any]) -> Iterator[list[Member]]:
         if "serial" in own:
             own["port"] = port_from_folder(own.pop("serial"), folder)
         try:
-            members = expand(source, entry.count, own | options)
+            members = expand(source, entry.count, own | options, load)
             taken = claimed(taken, members)
         except ConfigError as error:
             raise ConfigError(f"{path}: device[{number}]: {error}") from None
         yield members
 
 
-def expand(source: Source, count: int | None, options: dict[str, Any]) -> list[Member]:
+def expand(
+    source: Source, count: int | None, options: dict[str, Any], load: Callable[..., _Loaded] = _load
+) -> list[Member]:
     """The one device of a source, or NAME-1 to NAME-`count`."""
     if count is not None and not 1 <= count <= MAX_DEVICES:
         raise ConfigError(f"the count is {count}; use 1 to {MAX_DEVICES}")
     options = dict(options)
-    model, file = _load(source, options.pop("port", None))
+    model, file = load(source, options.pop("port", None))
     if slots := options.get("slots"):
         Rack(model, slots)  # raises for a module that does not fit
     name = options.get("name") or (file and file.top.name) or _as_name(model.name)
@@ -90,15 +104,6 @@ def expand(source: Source, count: int | None, options: dict[str, Any]) -> list[M
         )
         for number in range(1, count + 1)
     ]
-
-
-def _load(source: Source, port: str | None) -> tuple[Model, "DeviceFile | None"]:
-    if isinstance(source, Model):
-        if port:
-            raise ConfigError("`port` needs a device file or a model's name")
-        return source, None
-    file = sources.load_file(os.fspath(source), port)
-    return (file.model if file else sources.load_source(os.fspath(source))), file
 
 
 def _as_name(text: str) -> str:

@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from pndev import sources
 from pndev.cli import main
 from pndev.net.branch import station_mac
+from pndev.plant import members_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plant.toml"
 LOOPBACK = '[[device]]\nsource = "loopback"\n'
@@ -67,3 +69,11 @@ def test_mistakes_in_a_plant_file(tmp_path, text, message):
 def test_wrong_usage(arguments, message):
     done = pndev("run", *arguments)
     assert (done.exit_code, message in done.stderr) == (2, True)
+
+
+def test_a_source_that_many_entries_name_is_loaded_once(tmp_path, monkeypatch):
+    loaded, load = [], sources.load_file
+    monkeypatch.setattr(sources, "load_file", lambda *what: loaded.append(what) or load(*what))
+    entry = '[[device]]\nsource = "loopback"\nname = "cell-{}"\n'
+    (path := tmp_path / "plant.toml").write_text("".join(map(entry.format, range(3))))
+    assert (len(members_of(path)), len(loaded)) == (3, 1)

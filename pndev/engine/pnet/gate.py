@@ -23,6 +23,7 @@ from pndev.protocol.reads import StandardRecords
 from pndev.protocol.records import Records
 from pndev.protocol.relation import Phase, Relation
 from pndev.protocol.rpc_server import Call
+from pndev.protocol.station import Station
 from pndev.protocol.topology import Topology
 from pndev.wire import control, records, rpc
 from pndev.wire.codec import WireError
@@ -63,6 +64,7 @@ class Gate:
         context: Context,
         build: Build,
         connections: Connections,
+        station: Station,
         send: SendDatagram,
         deliver: Callable[[bytes, Address, bytes], bool],
     ) -> None:
@@ -71,10 +73,10 @@ class Gate:
         self._connections = connections
         self._send = send
         self._deliver = deliver
-        # It gets only requests that need neither of the last two.
-        self._records = Records(
-            context, connections, cast(Topology, None), cast(StandardRecords, None)
-        )
+        # Only a program's records get there, so the ports' topology is never consulted or started.
+        topology = Topology(context, station, connections.set_diagnosis)
+        standard = StandardRecords(context, station, topology, connections)
+        self._records = Records(context, connections, topology, standard)
         self._requests: dict[UUID, _Request] = {}
 
     def received(self, data: bytes, source: Address) -> None:
@@ -110,7 +112,9 @@ class Gate:
             self._repeat(call)
             return
         body = call.assembly.add(packet)
-        call.datagrams.setdefault(packet.fragment if packet.flags & rpc.FRAGMENT else 0, data)
+        # Without what trails the body, which the assembly's limit does not count.
+        number = packet.fragment if packet.flags & rpc.FRAGMENT else 0
+        call.datagrams.setdefault(number, data[: rpc.HEADER_SIZE + len(packet.body)])
         if wants_fack(packet):
             self._send(packet.fack(call.assembly.received_through).encode(), call.address)
         if body is not None:

@@ -82,8 +82,10 @@ class PnetHost(BaseHost):
         context = self.context
         self._mirror = Mirror(rack, build, self._call)
         self.relations = Connections(context, self._mirror, self._call)
-        self._gate = Gate(context, build, self.relations, self.send_answer, self._deliver)
         self.station = Station(context, lambda: bool(self.relations.current), lambda: None)
+        self._gate = Gate(
+            context, build, self.relations, self.station, self.send_answer, self._deliver
+        )
         self._signal = context.timers.timer(lambda: context.report("signal-end", "flashing ended"))
         self._restart = context.timers.timer(self._relaunch)
         self.station.start(options.name, options.ip)

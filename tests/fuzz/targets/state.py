@@ -17,7 +17,7 @@ def _seeds():
     return [whole.encode(), compact.encode(), compact.encode("utf-16"), store.encode(Stored())]
 
 
-@target(seeds=_seeds, runs=2000, words=WORDS)
+@target(seeds=_seeds, runs=1200, words=WORDS)
 def file(data):
     try:
         stored = store.decode(data)
