@@ -111,7 +111,7 @@ def dp_exchanges(count):
 
 JOBS = {
     "bytes of false starts on LBUS": (
-        20_000,
+        100_000,  # well over the 4096 that it waits for before it judges the first
         false_starts(lambda: FrameReader(MAX_REPLY), b"\x5e\x06\x10\x00"),
     ),
     "DS-IEMOD slots, 100 exchanges": (6, lbus_slots),

@@ -7,10 +7,11 @@ import struct
 import zlib
 from collections import Counter
 from dataclasses import asdict
+from types import SimpleNamespace
 from unittest import mock
 
-from pndev import ConfigError, PndevError, RecordError
-from pndev.backends import crc16
+from pndev import ChannelDiagnosis, ConfigError, PndevError, RecordError, State
+from pndev.backends import PortError, crc16
 from pndev.devices import dsiemod, ioab103, ur205pn
 from pndev.devices.dsiemod import factory_cfg as cfg_file
 from pndev.devices.dsiemod import flash, lbus, payloads
@@ -19,7 +20,9 @@ from pndev.devices.ioab103.inverter import FAULT, WARNING, Entry, Inverter
 from pndev.devices.ur205pn import frames as card_frames
 from pndev.devices.ur205pn import objects, pkw
 from pndev.devices.ur205pn.session import Session
+from pndev.profibus import ProfibusDevice
 from pndev.profibus import frames as dp_frames
+from pndev.profibus.line import Line
 from pndev.profibus.slave import NO_MASTER, Address, Phase, Slave
 from pndev.testing import Rig
 from tests.dsiemod import rigged
@@ -492,6 +495,7 @@ def dp_seeds():
         seed(*start, exchange, control(0x28), exchange, control(0x14), control(2), exchange),
         seed(request(dp.SET_ADDRESS, b"\5\7\x13\0"), request(None, to=5, control=0x49)),
         seed(*start, request(dp.CHK_CFG, b"\xf3\xf1"), request(dp.SET_PRM, b"\x40" + bytes(6))),
+        seed(*start, exchange, control(0x41), *start, request(dp.CHK_CFG, b"\xf5"), (PLC, b"\0")),
         seed((SLOW, b"\x51\xa2\x68\xf0\xf0\x68" + dp.frame(3, 2, 0x49)), (RAW, dp.frame(3, 2, 9))),
     ]
 
@@ -538,6 +542,59 @@ def dp_slave(data):
     assert master.exchange(b"twelve bytes") == bytes(12)
     assert slave.outputs == b"twelve bytes"
     assert all(note.message.isprintable() for note in slave.notes)
+
+
+class DpBus:
+    """The port and the clock of a whole slave, which has no thread here."""
+
+    def __init__(self, engine):
+        self.now, self.incoming, self.sent, self._engine = 0.0, b"", [], engine
+
+    def read(self):
+        data, self.incoming = self.incoming, b""
+        if data is None:
+            raise PortError("the port is gone")
+        return data
+
+    def write(self, data):
+        self.sent.append(data)
+
+    def step(self, data=b"", after=0.0):
+        self.now += after
+        self._engine._step(self._engine.line, self.now)
+        self.incoming, self.sent = data, []
+        self._engine._step(self._engine.line, self.now)
+        return self.sent[-1] if self.sent else None
+
+    close = set_baud = lambda *_: None
+
+
+@target(seeds=dp_seeds, runs=80)
+def dp_device(data):
+    device = ProfibusDevice(ioab103.MODEL, "pty:", persist=False, timing="frugal")
+    bus = DpBus(engine := device._engine)
+    clock = SimpleNamespace(monotonic=lambda: bus.now, sleep=lambda seconds: None)
+    with mock.patch.multiple("pndev.profibus.line", time=clock, open_port=lambda _: bus):
+        engine.line = Line(device._settings, lambda text, level: None)
+        for action, rest in actions(data):
+            arrivals = {FRAME: [(0, dp_frame(rest))], RAW: [(0, rest)], SLOW: pieces(rest)}
+            arrivals |= {WAIT: [(first(rest) / 64, b"")], PLC: [(0, None), (1, b"")]}
+            for pause, piece in arrivals.get(action, []):
+                bus.step(piece, pause)
+            if action == OTHER:
+                device.add_diagnosis(0, ChannelDiagnosis(first(rest) + 1, channel=len(rest)))
+            outputs = device.slots.read_outputs()
+            assert device.state.connected == (engine.slave.phase is Phase.DATA_EXCHANGE)
+            if device.state is State.RUN:
+                assert outputs == (engine.slave.outputs, True)
+            else:
+                assert not any(outputs.data)
+        bus.step(None)
+        bus.step(after=1)
+        master = dp.Master(lambda request, _: bus.step(request), device.address)
+        master.start(b"\xf3\xf1")
+        assert len(master.exchange(b"twelve bytes")) == 12
+        assert device.slots.read_outputs() == (b"twelve bytes", True)
 
 
 @target(
