@@ -12,10 +12,11 @@ from pathlib import Path
 from random import Random
 from shutil import copytree
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 from lxml import etree
 
-from pndev import ConfigError
+from pndev import ConfigError, plugins
 from pndev.cli import check
 from pndev.devicefile import DeviceFile
 from pndev.devicefile.text import read_tables
@@ -84,6 +85,8 @@ def _stays_here(value, key=""):
     return not (key in leaves and isinstance(value, str) and re.search(leaves[key], value))
 
 
+# To search the installed packages again for each input would take most of the time.
+@mock.patch.object(plugins, "entry_points", cache(plugins.entry_points))
 def _read_toml(data):
     path = _saved("input.toml", data)
     try:
