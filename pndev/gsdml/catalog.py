@@ -63,8 +63,7 @@ class AccessPoint:
     """One variant of the device. `model` describes this variant alone.
 
     `defaults` holds the modules that a new project starts with, which cannot leave
-    `fixed_slots`. Send clocks count in 31.25 µs. `unsupported` lists what the variant offers and
-    pndev cannot play, such as "IRT".
+    `fixed_slots`. `unsupported` lists what the variant offers and pndev cannot play, such as "IRT".
     """
 
     head: Entry
@@ -73,8 +72,6 @@ class AccessPoint:
     defaults: Mapping[int, Entry]
     fixed_slots: frozenset[int]
     startup_modes: tuple[str, ...]
-    send_clocks: tuple[int, ...]
-    reduction_ratios: tuple[int, ...]
     multiple_write: bool
     unsupported: tuple[str, ...]
 

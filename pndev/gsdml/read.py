@@ -15,7 +15,7 @@ from pndev.gsdml.catalog import AccessPoint, Choice, Entry, Gsdml
 from pndev.gsdml.diagnoses import read_diagnoses
 from pndev.gsdml.document import Document, Element, children, tag, token
 from pndev.gsdml.items import MAX_IDENT, Names, read_submodule
-from pndev.gsdml.vocabulary import LAST_SLOT, ONE_MILLISECOND, RATIOS, TICK_US, is_port
+from pndev.gsdml.vocabulary import LAST_SLOT, TICK_US, is_port
 from pndev.model.description import (
     INTERFACE_SUBSLOT,
     MAX_CONTROLLERS,
@@ -144,9 +144,7 @@ class _Reader:
         # Before V2.0 these sit on the access point, since then on its interface.
         relations = children(item, f"{_INTERFACE}/ApplicationRelations")
         relations += children(item, "ApplicationRelations")
-        timings = [found for one in relations for found in children(one, "TimingProperties")]
         modes = next((one.get("StartupMode") for one in relations), None) or "Legacy"
-        clocks, ratios = self.timing(timings[0]) if timings else ((), ())
         features = [name for path, name in _FEATURES.items() if children(item, path)]
         needs = [need for entry in (head, *modules) for need in entry.unsupported]
         unsupported = tuple(dict.fromkeys(features + needs))
@@ -157,8 +155,6 @@ class _Reader:
             defaults=defaults,
             fixed_slots=fixed_slots,
             startup_modes=tuple(modes.replace(";", " ").title().split()),
-            send_clocks=clocks or (ONE_MILLISECOND,),
-            reduction_ratios=ratios or RATIOS,
             multiple_write=doc.flag(item, "MultipleWriteSupported"),
             unsupported=unsupported,
         )
@@ -178,13 +174,6 @@ class _Reader:
                     plugged += 1
             if plugged > MAX_PLUGGED:
                 raise self.doc.error(item, f"starts with over {MAX_PLUGGED} submodules")
-
-    def timing(self, item: Element) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        clocks, ratios, powers = (
-            self.doc.numbers(item, name, 0xFFFF)
-            for name in ("SendClock", "ReductionRatio", "ReductionRatioPow2")
-        )
-        return clocks, powers or ratios
 
     def model(
         self, item: Element, head: Entry, modules: Sequence[Entry], relations: list[Element]

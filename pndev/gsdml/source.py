@@ -15,6 +15,7 @@ from pndev.files import marked_encoding, read_bytes, tidied
 MAX_BYTES = 32 * 2**20
 MAX_TAGS = 1_000_000
 MAX_ATTRIBUTES = 2_000_000
+MAX_IN_ONE_TAG = 1000  # attributes, and characters of a namespace
 MAX_DEPTH = 32
 MAX_ZIP_MEMBERS = 10_000
 FETCH_AGAIN = "correct it, or get the file from the vendor again"
@@ -23,6 +24,14 @@ _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _TRANSLATION = re.compile(r"-\d{8}(-\d{6})?-[a-z]{2}\.xml$")
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _DOCTYPE = re.compile(r"(?:\s++|(?><!--.*?-->)|(?><\?.*?\?>))*+<!DOCTYPE", re.DOTALL)
+# lxml repeats a namespace for each element, and old versions take square time for attributes.
+_HUGE_TAGS = (
+    re.compile(rf"<[^!](?:[^<=]*+=){{{MAX_IN_ONE_TAG + 1}}}"),
+    re.compile(
+        rf"""xmlns(?<=\sxmlns)[^=\s]*+\s*+=\s*+(["'])(?:(?!\1).){{{MAX_IN_ONE_TAG + 1}}}""",
+        re.DOTALL,
+    ),
+)
 _CURLY_QUOTE = re.compile("=[\u2018-\u201e]")
 _DECLARED = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 _ZIP_MEMBER = b"PK\x01\x02"
@@ -121,18 +130,26 @@ def _decode(name: str, data: bytes) -> str:
         raise ConfigError(f"{name}, line 1: {error}; save the file as UTF-8") from error
 
 
+def _check_before_parsing(name: str, text: str) -> None:
+    for sign, most, what in (("<", MAX_TAGS, "tags"), ("=", MAX_ATTRIBUTES, "attributes")):
+        if text.count(sign) > most:
+            raise ConfigError(f"{name} has over {most} {what}; remove the modules you do not use")
+    huge = f"this tag has too many attributes, or too long a namespace; {FETCH_AGAIN}"
+    for found, problem in (
+        (_DOCTYPE.match(text), "GSDML has no DOCTYPE and no entities; remove it"),
+        *((pattern.search(text), huge) for pattern in _HUGE_TAGS),
+    ):
+        if found:
+            line = text.count("\n", 0, found.end()) + 1
+            raise ConfigError(f"{name}, line {line}: {problem}")
+
+
 def _parse(name: str, text: str) -> etree._Element:
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
     if not text.lstrip().startswith("<"):
         raise ConfigError(f"{name}, line 1: this is not XML; give a file named GSDML-*.xml")
-    for sign, most, what in (("<", MAX_TAGS, "tags"), ("=", MAX_ATTRIBUTES, "attributes")):
-        if text.count(sign) > most:
-            raise ConfigError(f"{name} has over {most} {what}; remove the modules you do not use")
-    # Before the parser, so that it never meets an entity's definition.
-    if doctype := _DOCTYPE.match(text):
-        line = doctype[0].count("\n") + 1
-        raise ConfigError(f"{name}, line {line}: GSDML has no DOCTYPE and no entities; remove it")
+    _check_before_parsing(name, text)
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )

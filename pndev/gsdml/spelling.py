@@ -15,10 +15,10 @@ _NAMES = """
     ModuleItem ModuleItemRef ModuleItemTarget ModuleList MultipleWriteSupported Name NumberOfAR
     ObjectUUID_LocalIndex OrderNumber Output PROFIsafeSupported ParameterRecordDataItem
     PhysicalSlots PhysicalSubslots PortSubmoduleItem PrimaryLanguage ProfileBody
-    RT_Class3Properties RecordDataList ReductionRatio ReductionRatioPow2 Ref SendClock
+    RT_Class3Properties RecordDataList Ref
     SharedDeviceSupported SoftwareRelease StartupMode SubmoduleIdentNumber SubmoduleItemRef
     SubmoduleItemTarget SubmoduleList SubslotNumber SystemDefinedSubmoduleList SystemRedundancy
-    Text TextId TimingProperties TransferSequence UnitDiagTypeItem UnitDiagTypeList UseableModules
+    Text TextId TransferSequence UnitDiagTypeItem UnitDiagTypeList UseableModules
     UseableSubmodules UsedInSlots UsedInSubslots UserStructureIdentifier Value ValueItem
     ValueItemTarget ValueList VendorID VendorName VirtualSubmoduleItem VirtualSubmoduleList
 """

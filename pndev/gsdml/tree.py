@@ -11,8 +11,6 @@ from pndev.gsdml.elements import Element, add, add_header, as_list, as_ranges, p
 from pndev.gsdml.vocabulary import (
     NAMESPACE,
     NETWORK_SUBSLOTS,
-    ONE_MILLISECOND,
-    RATIOS,
     TICK_US,
     is_port,
 )
@@ -28,6 +26,8 @@ from pndev.model.description import (
 VERSION = "V2.35"
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _SEND_CLOCKS = (8, 16, 32, 64, 128)
+_ONE_MILLISECOND = 32
+_RATIOS = tuple(2**n for n in range(10))
 _MAU_TYPES = (16, 30)  # 100BASE-TX and 1000BASE-T, full duplex
 _POWER_ON_MS = 1000
 
@@ -251,10 +251,13 @@ class Tree:
         clocks = (
             clock
             for clock in _SEND_CLOCKS
-            if clock == ONE_MILLISECOND or clock * TICK_US >= self.model.min_cycle_us
+            if clock == _ONE_MILLISECOND or clock * TICK_US >= self.model.min_cycle_us
         )
         add(
-            relations, "TimingProperties", SendClock=as_list(clocks), ReductionRatio=as_list(RATIOS)
+            relations,
+            "TimingProperties",
+            SendClock=as_list(clocks),
+            ReductionRatio=as_list(_RATIOS),
         )
         return item
 

@@ -7,8 +7,6 @@ from pndev.model.description import INTERFACE_SUBSLOT
 NAMESPACE = "http://www.profibus.com/GSDML/2003/11/DeviceProfile"
 # Send clocks and MinDeviceInterval count in this unit.
 TICK_US = 31.25
-ONE_MILLISECOND = 32
-RATIOS = tuple(2**n for n in range(10))
 LAST_SLOT = 0x7FFF
 NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 NETWORK_SUBSLOTS = range(INTERFACE_SUBSLOT, 0x9000)

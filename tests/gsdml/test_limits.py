@@ -33,6 +33,8 @@ def oversized():
     yield "over 32 MiB", " " * 40_000_000
     yield "over 1000000 tags", "<a/>" * 5_000_000
     yield "over 2000000 attributes", '<a b="" c="" d="" e="" f=""/>' * 900_000
+    yield "too many attributes", "<a" + "".join(f' b{n}=""' for n in range(500_000)) + "/>"
+    yield "too long a namespace", f'<a xmlns="{"x" * 5_000_000}">' + "<b/>" * 900_000 + "</a>"
     yield "line 1: broken XML", "<a>" * 900_000
     laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
     doctype = f'<!-- <a/> -->\n<?pi?><!DOCTYPE a [<!ENTITY e0 "ha">{laughs}]>'

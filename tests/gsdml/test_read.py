@@ -46,9 +46,8 @@ def test_access_points(mixer):
     new, old = mixer.access_points
     assert mixer.access_point() is new
     assert mixer.access_point("old") is mixer.access_point("Mixer_2") is old
-    assert (new.startup_modes, new.send_clocks) == (("Advanced",), (8, 32))
-    assert (new.reduction_ratios, new.multiple_write) == ((1, 2, 4), True)
-    assert (old.startup_modes, old.send_clocks, old.multiple_write) == (("Legacy",), (32,), False)
+    assert (new.startup_modes, new.multiple_write) == (("Advanced",), True)
+    assert (old.startup_modes, old.multiple_write) == (("Legacy",), False)
     assert (new.unsupported, old.unsupported) == (("IRT", "PROFIsafe"), ())
     assert (old.model.min_cycle_us, old.model.identity.instance) == (4000, 1)
 
