@@ -40,12 +40,14 @@ def noise_for_a_master(size):
     command = {"request": {"header": "05"}, "reply": {"length": 32, "check": "crc16"}}
     rig = connected("query-response", {"commands": [command]})
     rig.advance(0.01)
-    return lambda: trickle(rig, b"7" * size)
+    noise = b"7" * size
+    return lambda: trickle(rig, noise)
 
 
 def false_starts_for_a_slave(size):
     rig = connected("modbus-slave", {})
-    return lambda: trickle(rig, (H("01 10 0000 007B F6") * size)[:size])
+    noise = (H("01 10 0000 007B F6") * size)[:size]
+    return lambda: trickle(rig, noise)
 
 
 def served(backend, frame, **settings):
@@ -98,7 +100,7 @@ def telnet(kilobytes):
 JOBS = {
     "commands of a Modbus master, 20 rounds": (10, polling),
     "commands placed and checked": (10, checking),
-    "areas searched for overlaps": (100, comparing),
+    "areas searched for overlaps": (800, comparing),
     "bytes of noise for a master": (200, noise_for_a_master),
     "bytes of false starts for a Modbus slave": (300, false_starts_for_a_slave),
     "Modbus RTU requests served": (100, served("modbus-slave", rtu("01 03 0000 0010"))),

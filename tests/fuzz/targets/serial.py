@@ -141,7 +141,7 @@ def modbus_slave(data, framing, frame):
     head, todo = moves(data, STOP + 1)
     echo = head[0] % 4 == 3
     rig = running(ModbusSlave, {"framing": framing}, serial={"echo": echo})
-    rig.far_side = (lambda sent: sent) if echo else None
+    rig.far_side = bytes if echo else None
     for number, (kind, manner, body) in enumerate(todo):
         disturb(rig, kind)
         if kind == NOISE:
@@ -153,9 +153,13 @@ def modbus_slave(data, framing, frame):
             assert inputs[512:514] == probe[7:]
         elif kind in (GOOD, DAMAGED) and 2 <= len(body) <= 254:
             rig.advance(1.2)
+            if head[0] % 4 == 2:  # an echo that the slave must learn of
+                rig.far_side = bytes
+                exchange(rig, frame("01 04 0000 0001"))
             before = rig.inputs.data
             sent = frame(body) if kind == GOOD else flipped(frame(body), manner)
             reply, inputs = exchange(rig, sent, manner)
+            rig.far_side = bytes if echo else None
             if kind == GOOD and (expected := modbus_model(body, before)):
                 assert (reply, inputs) == (expected[0] and frame(expected[0]), expected[1])
             elif not holds_another_frame(sent):
@@ -191,7 +195,7 @@ def custom(data):
     head, todo = moves(data, STOP + 1)
     echo = head[0] % 4 == 3
     rig = running(Ts182Custom, {}, serial={"echo": echo})
-    rig.far_side = (lambda sent: sent) if echo else None
+    rig.far_side = bytes if echo else None
     for kind, manner, body in todo:
         disturb(rig, kind)
         if kind == NOISE:
@@ -217,11 +221,11 @@ def custom(data):
 
 
 def frames_seeds():
-    frames = move(GOOD, b"4006381333931", 1), move(DAMAGED, b"AB", 9), move(NOISE, b"7" * 300)
+    frames = move(GOOD, b"4006381333931", 1), move(DAMAGED, b"AB", 9), move(NOISE, b"7" * 300, 144)
     return [script(bytes([n, 10 * n]), *frames, move(UNPLUG), move(STOP)) for n in range(3)]
 
 
-@target(seeds=frames_seeds, runs=250, longest=6000)
+@target(seeds=frames_seeds, runs=150, longest=6000)
 def receive_only(data):
     head, todo = moves(data, STOP + 1)
     check, frame = [("none", bytes), ("sum", summed), ("crc16", rtu)][head[0] % 3]
@@ -231,11 +235,18 @@ def receive_only(data):
         disturb(rig, kind)
         if kind == NOISE:
             deliver(rig, body, manner // 4 * 4 + 3)
+            rig.feed(body * (manner % 32))
+            if manner >= 128:  # more frames than can wait
+                rig.stop_plc()
+                for _ in range(20):
+                    exchange(rig, frame(b"x"), wait=0.01)
+                rig.set_outputs(OUTPUTS)
             rig.advance(0.1)
             kind, body = GOOD, b"next"
         before = rig.inputs.data
         if kind == GOOD and 1 <= len(body) <= 4000:
-            shown = bytes([(before[0] + 1) % 256, min(len(body), room)]) + body[:room]
+            number = (rig.backend.counters["good frames"] + 1) % 256
+            shown = bytes([number, min(len(body), room)]) + body[:room]
             assert exchange(rig, frame(body), manner, GAPS[:2]) == (b"", shown.ljust(1024, b"\0"))
         elif kind == DAMAGED and check != "none":
             assert exchange(rig, flipped(frame(body), manner), manner, GAPS[:2]) == (b"", before)
@@ -302,7 +313,7 @@ def poll(data, backend, commands, framing, frame):
 
 
 READS = [{"unit": 1, "function": 3, "address": n, "count": 1 + n // 2} for n in range(3)]
-WRITES = [{"unit": 1, "function": code, "address": 0} for code in (5, 6, 16)]
+WRITES = [{"unit": 1, "function": code, "address": 0} for code in (5, 6, 15, 16)]
 
 
 @target(seeds=master_seeds, runs=60, longest=3000)
