@@ -24,6 +24,12 @@ for module in pkgutil.walk_packages(pndev.__path__, "pndev."):
     if not module.name.startswith(("pndev.__main__", "pndev.testing.")):
         __import__(module.name)
 """
+# No demo uses SNMP, and with too old a library the agent would drop each request as malformed.
+_DECODE_SNMP = """
+from pndev.protocol.snmp.message import Request
+get = "302602010104067075626c6963a019020101020100020100300e300c06082b060102010105000500"
+assert Request.decode(bytes.fromhex(get)).community == b"public"
+"""
 
 
 def call(*command, cwd, check=True, **variables):
@@ -69,7 +75,7 @@ def run_demo(venv, source, folder):
 
 
 def run_other_commands(venv, folder):
-    call(venv / "bin" / "python", "-c", _IMPORT_ALL, cwd=folder)
+    call(venv / "bin" / "python", "-c", _IMPORT_ALL + _DECODE_SNMP, cwd=folder)
     pndev, gateway = venv / "bin" / "pndev", ROOT / "examples" / "modbus-master.toml"
     listed = call(pndev, "list", cwd=folder).stdout
     assert all(model in listed for model in MODELS), listed
