@@ -2,7 +2,6 @@
 
 import errno
 import re
-import resource
 import subprocess
 import sys
 import time
@@ -36,12 +35,13 @@ port.close()
 
 
 @pytest.mark.parametrize(
-    ("limit", "core", "libc"), [(8 * MEGABYTE, True, True), (2 * MEGABYTE, True, False), (0, 0, 0)]
+    ("limit", "core", "libc"),
+    [(8 * MEGABYTE, True, True), (2 * MEGABYTE, True, False), (0, False, False)],
 )
 def test_code_is_locked_as_far_as_the_limit_allows(cable, limit, core, libc):
-    if 0 <= resource.getrlimit(resource.RLIMIT_MEMLOCK)[1] < limit:
-        missing(f"`ulimit -l` is under {limit // 1024}")
     command = [tool("prlimit"), f"--memlock={limit}", tool("setpriv"), "--bounding-set=-ipc_lock"]
+    if subprocess.run([*command, "true"]).returncode:
+        missing(f"cannot set `ulimit -l` to {limit // 1024} and drop CAP_IPC_LOCK")
     command += [sys.executable, "-c", SHOW_MAPPINGS]
     smaps = cable[0].run(lambda: subprocess.check_output(command, text=True))
 

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from types import SimpleNamespace
 
-from pndev import plugins
 from pndev.controller import Controller, Discovery, Found, Project
 from pndev.protocol.rpc_client import RpcClient
 from pndev.protocol.rpc_server import RpcServer
@@ -14,7 +13,7 @@ from pndev.wire import dcp, rpc
 from pndev.wire.address import IpSuite
 from pndev.wire.codec import WireError
 from pndev.wire.ethernet import Frame
-from tests.support.bench import DEVICE_MAC, TOOL_MAC, FakeCyclic
+from tests.support.bench import DEVICE_MAC, TOOL_MAC, FakeCyclic, load_model
 
 DEVICE = Found(DEVICE_MAC, "dut", IpSuite.parse("10.0.0.2/24"), False, "", 0, 0, 1)
 DEVICE_ADDRESS = ("10.0.0.2", rpc.PORT)
@@ -37,7 +36,7 @@ class OfflineController(Controller):
         self._numbers = count()
 
     def loopback(self):
-        return self.link(DEVICE, Project.of(plugins.load_model("loopback"), {1: "inout-4"}))
+        return self.link(DEVICE, Project.of(load_model("loopback"), {1: "inout-4"}))
 
     @contextmanager
     def turn(self):

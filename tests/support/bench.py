@@ -2,6 +2,7 @@
 
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import cache
 from uuid import uuid4
 
 from pndev import PndevError, State, plugins
@@ -27,6 +28,8 @@ from pndev.wire.status import OK, Status
 DEVICE_MAC = bytes.fromhex("02000000010d")
 TOOL_MAC = bytes.fromhex("0a1b2c3d4e99")
 SWITCH_MAC = bytes.fromhex("020000000077")
+
+load_model = cache(plugins.load_model)  # reading the entry points takes longer than most tests
 
 
 class FakeCyclic:
@@ -58,7 +61,7 @@ class Bench:
     mac = DEVICE_MAC
 
     def __init__(self, model="loopback", slots=None, stored=None, name="dut", ip="10.0.0.2/24"):
-        self.model = plugins.load_model(model) if isinstance(model, str) else model
+        self.model = load_model(model) if isinstance(model, str) else model
         self.rack = Rack(self.model, slots)
         self.timers = Timers()
         self.frames, self.answers, self.requests, self.cyclics = [], [], [], []

@@ -231,7 +231,7 @@ def datagrams(data):
             live.bench.wait(0.3)
 
 
-CONFIRM, OUTPUTS, REPLUG = 6, 7, 8  # steps beside the six operations
+CONFIRM, OUTPUTS, REPLUG, DIAGNOSE = range(6, 10)  # steps beside the six operations
 
 
 def call(plc, operation, blocks, maximum=65536):
@@ -261,8 +261,10 @@ def service_seeds():
     writes = [plc.access(2, 1, 1, b"abc"), plc.access(0, 1, 0xAFF2, block(0x22, bytes(16)))]
     writes.append(plc.access(0, 0x8000, 0x80B0, block(0x0401, pack("2xIHH2xH", 0, 2, 1, 2))))
     reads = (0xE000, 0xE001, 0xE002, 0xF820, 0xF821, 0xF840, 0xF841)
+    of_a_module = (0x8000, 0x8028, 0x8029, 0x800C, 0xAFF5, 0xC001, 0xE00A, 0xF020)
     scripts = [
         [(0, plc.request.encode())],
+        [*start, (DIAGNOSE, b""), *(read(2, 1, index) for index in of_a_module)],
         [*start, *(read(0, 1, index) for index in reads), order(control.RELEASE)],
         [*start, (REPLUG, b""), order(control.PLUG_PRM_END, 2), read(2, 1, 0x8029)],
         [start[0], (3, records.multiple_write(writes).request(records.WRITE)), read(2, 1, 1)],
@@ -288,6 +290,8 @@ def services(data):
             elif kind == REPLUG and bench.rack.in_slot(3):
                 bench.relations.pull(3)
                 bench.relations.plug(3, None)
+            elif kind == DIAGNOSE and (subslot := bench.rack.get(2, 1)):
+                bench.relations.set_diagnosis(subslot, ChannelDiagnosis(1, extended=2), not blocks)
             elif kind <= Operation.READ_IMPLICIT:
                 call(plc, kind, blocks, maximum=65536 >> step[0] // 16)
 
