@@ -46,7 +46,8 @@ static void *write_inputs(void *argument)
     uint64_t written = 1, gone = 0;
     for (uint8_t fill = 1; !end->over; fill++) {
         int64_t time_ns;
-        for (uint64_t next; (next = pn_channel_departure(end->channel, gone, &time_ns)); gone = next)
+        uint64_t next;
+        for (; (next = pn_channel_departure(end->channel, gone, &time_ns)); gone = next)
             CHECK(next <= written && time_ns > 0);
         memset(data, fill, end->length);
         CHECK(pn_channel_write(end->channel, data, status_of(fill)) == ++written);
