@@ -1,7 +1,7 @@
 """The PC of the manual: eth1 with a cable to a PLC, /dev/ttyUSB0, and the files that it names.
 
-It has its own network, /dev and /tmp, a read-only root, and only TOOLS on its PATH, so an example
-can say `sudo` and `/tmp/card` and still touch nothing of this machine.
+It has its own network, /dev, /run and /tmp, a read-only root, and only TOOLS on its PATH, so an
+example can say `sudo` and `/tmp/card` and still touch nothing of this machine.
 """
 
 import ctypes
@@ -44,6 +44,7 @@ for kept; do mkdir -p ".$kept"; mount --bind "$kept" ".$kept"; done
 mount --bind "$PWD/home" "$PWD/home"
 mount -n --rbind dev /dev; mount -n --rbind tmp /tmp
 mount -n -o remount,bind,ro /
+mount -n -t tmpfs run /run
 """
 
 

@@ -34,7 +34,7 @@ def test_the_block_works(block, stage):
             cue.instead(stage, block)
         else:
             play.LANGUAGES[block.language](stage, block, cue)
-    except AssertionError as error:
+    except Exception as error:
         error.add_note(HELP.format(block=block))
         raise
 
