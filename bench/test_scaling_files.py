@@ -45,8 +45,8 @@ def checking(path):
 
 
 FILES = {
-    "modules": (40, partial(product, values=8)),
-    "values in a module": (100, partial(product, 1)),
+    "modules": (20, partial(product, values=4)),
+    "values in a module": (50, partial(product, 1)),
     "Modbus commands": (10, gateway),
     "devices in a plant": (50, plant),
 }

@@ -22,10 +22,10 @@ def read_bytes(path: Path, most: int) -> bytes:
     """At most `most` + 1 bytes, so that the caller can tell a file that is too long."""
     try:
         # A pipe would block, and just opening a serial port moves its lines.
-        if not stat.S_ISREG(path.stat().st_mode):
+        if not stat.S_ISREG((status := path.stat()).st_mode):
             raise ConfigError(f"{path}: it is a folder, a pipe or a device; give a file")
         with path.open("rb") as file:
-            return file.read(most + 1)
+            return file.read(min(status.st_size or most, most) + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot read it: {error.strerror}; check the path") from None
 
