@@ -64,7 +64,7 @@ class Controller:
             sockets.packet_socket(link, ethernet.PROFINET, None, sockets.ACYCLIC_ONLY)
         )
         ports = Ports(netlink, [link.name], undo)
-        ports.address.set(self.ip)
+        ports.address.set(self.ip, for_all=True)
         if not self.ip:
             found = links.addresses(netlink, link.index)
             if not found:

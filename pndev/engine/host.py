@@ -33,6 +33,7 @@ class BaseHost(ABC):
 
     station: Station
     relations: Relations
+    _has_unbound_sockets = False
 
     def __init__(
         self,
@@ -131,7 +132,7 @@ class BaseHost(ABC):
     def _move_to(self, ip: IpSuite) -> None:
         self._close_udp()
         if ports := self._keeper.ports:
-            ports.address.set(ip)
+            ports.address.set(ip, for_all=self._has_unbound_sockets)
             self._listen_at(ip)
 
     def _listen_udp(

@@ -25,17 +25,21 @@ class OwnAddress:
     """Adds and removes one address.
 
     Its routes, the gateway among them, go into a table of its own that only packets from that
-    address use. So the host's routing stays as it is, and the device answers through the right
-    interface even when another is in the same subnet under a strict rp_filter.
+    address use. So whoever sets the address cannot draw the host's traffic onto the cable, and
+    the device answers through the right interface even when another is in the same subnet under
+    a strict rp_filter.
     """
 
     def __init__(self, netlink: Netlink, link: Link) -> None:
         self._netlink = netlink
         self._link = link
         self._table = _FIRST_TABLE + link.index
+        self._for_all = False
 
-    def set(self, ip: IpSuite) -> None:
+    def set(self, ip: IpSuite, *, for_all: bool = False) -> None:
+        """With `for_all`, sockets that are not bound to the address reach its subnet too."""
         self.clear()
+        self._for_all = for_all
         if not ip:
             return
         netlink, index, address = self._netlink, self._link.index, str(ip.address)
@@ -58,17 +62,20 @@ class OwnAddress:
             return
         netlink, index, address = self._netlink, self._link.index, str(ip.address)
         subnet = {"dst": str(ip.network), "oif": index, "scope": "link", "prefsrc": address}
+        for_all = True
         # Each can fail alone: with the link down, or on a kernel without policy routing.
-        with suppress(NetlinkError):
-            netlink.route("replace", priority=_METRIC + index, **subnet)
         with suppress(NetlinkError):
             if not self._rules():
                 rule = {"src": address, "src_len": 32, "priority": _RULE_PRIORITY}
                 netlink.rule("add", table=self._table, **rule)
+            for_all = self._for_all
             netlink.route("replace", table=self._table, **subnet)
             if ip.router:
                 gateway = {"dst": "0.0.0.0/0", "gateway": str(ip.router), "prefsrc": address}
                 netlink.route("replace", table=self._table, oif=index, **gateway)
+        if for_all:
+            with suppress(NetlinkError):
+                netlink.route("replace", priority=_METRIC + index, **subnet)
 
     def clear(self) -> None:
         """Remove what we added, in this run or in one that crashed."""

@@ -50,6 +50,7 @@ def test_the_hosts_addresses_and_routes_stay(cable, discovery, start_device, hos
         assert ip(side, "route get 198.51.100.1") == route
         if device.ip == "172.16.0.2":
             assert "via 172.16.0.1" in ip(side, "route get 198.51.100.1 from 172.16.0.2")
+            assert f"via {gateway}" in ip(side, "route get 172.16.5.5")  # the host's own way
     assert "172.16.0.2" not in str(snapshot(side))
     device.stop()
     assert snapshot(side) == before
@@ -125,7 +126,7 @@ def test_the_device_returns_after_its_link_was_down(cable, plc, start_device):
     eventually(lambda: not device.connections)
     link.drop()
     ip(cable[1], f"link set {cable[1].name} up")
-    eventually(lambda: "192.168.0.0/24" in ip(cable[1], "route"))
+    eventually(lambda: "192.168.0.0/24" in ip(cable[1], "route show table all"))
     exchange(plc, device)
 
 

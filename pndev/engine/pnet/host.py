@@ -63,6 +63,7 @@ def _cleared_by(mode: Reset) -> dict[str, Any]:
 
 class PnetHost(BaseHost):
     relations: Connections
+    _has_unbound_sockets = True  # p-net calls the PLC from 0.0.0.0
 
     def __init__(
         self,
