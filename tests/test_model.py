@@ -19,7 +19,7 @@ from pndev import (
     WaitTimeout,
 )
 from pndev.devices.loopback import MODEL as LOOPBACK
-from pndev.model.rack import Rack
+from pndev.model.rack import Rack, Wanted
 from tests.support import eventually
 
 
@@ -138,3 +138,10 @@ def test_loopback_has_each_size_in_each_slot():
 def test_wrong_descriptions_are_refused(make):
     with pytest.raises(ConfigError):
         make()
+
+
+def test_the_projects_of_plcs_that_have_left_are_forgotten():
+    rack = Rack(LOOPBACK)
+    for slot in range(1, 100):
+        rack.adapt([Wanted(0, slot, 1, 0x10001, 1, 1, 0)], busy={1})
+    assert rack._project.keys() == {1, 99}

@@ -124,7 +124,7 @@ class HostedEngine(ABC):
     def remember(self, key: str, data: bytes) -> None:
         with self._turn() as host:
             context = _required(host).context
-            context.store(program={**context.stored.program, key: data})
+            context.store(for_program=True, program={**context.stored.program, key: data})
 
 
 def _required(host: BaseHost | None) -> BaseHost:

@@ -12,9 +12,8 @@ from pndev.model.description import (
     LAST_USER_INDEX,
     Model,
     Module,
+    is_handler_index,
 )
-
-_PROFILE_INDICES = range(0xB000, 0xC000)
 
 
 def module_id(module: Module) -> str:
@@ -62,7 +61,7 @@ def check_writable(model: Model) -> None:
             for index, count in Counter(r.index for r in sub.records if r.parameter).items():
                 require(count == 1, f"{sub.name!r} has {count} records {index}; keep one")
                 require(
-                    index <= LAST_USER_INDEX or index in _PROFILE_INDICES,
+                    is_handler_index(index),
                     f"record 0x{index:04X} of {sub.name!r} cannot be a parameter; "
                     f"use an index up to 0x{LAST_USER_INDEX:04X}, or parameter=False",
                 )

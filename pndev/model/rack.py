@@ -118,6 +118,11 @@ class Rack:
             found = [sub for slot in self._plugged.values() for sub in slot.values()]
         return iter(sorted(found, key=lambda sub: (sub.slot, sub.subslot)))
 
+    @property
+    def apis(self) -> Iterator[int]:
+        """Unsorted and lazy: one request can ask thousands of times."""
+        return (sub.submodule.api for slot in self._plugged.values() for sub in slot.values())
+
     def get(self, slot: int, subslot: int) -> Subslot | None:
         return self._plugged.get(slot, {}).get(subslot)
 
@@ -134,7 +139,7 @@ class Rack:
         by_slot: dict[int, list[Wanted]] = {}
         for wanted in project:
             by_slot.setdefault(wanted.slot, []).append(wanted)
-        self._project = (self._project if busy else {}) | by_slot
+        self._project = {n: parts for n, parts in self._project.items() if n in busy} | by_slot
         if self.model._variants and not busy:
             self._become(max(self.model._variants, key=self._likeness))
         for slot in self._plugged.keys() - by_slot.keys():

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from pndev.errors import PndevError
 from pndev.protocol.host import Context
@@ -219,7 +220,7 @@ class Dcp:
         application = everything or mode == Reset.APPLICATION
         communication = everything or mode == Reset.COMMUNICATION
         # One write, so that a crash leaves all of the reset or none of it.
-        cleared: dict[str, object] = {"im": {}, "program": {}} if application else {}
+        cleared: dict[str, Any] = {"im": {}, "program": {}} if application else {}
         if mode != Reset.APPLICATION:
             cleared["network_records"] = {}
         if communication:

@@ -11,6 +11,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
+from pndev.errors import PndevError
 from pndev.model.application import Application, CycleFigures, Event
 from pndev.model.history import WireTimes
 from pndev.model.rack import Rack
@@ -28,6 +29,7 @@ SendDatagram = Callable[[bytes, Address], None]
 
 COMPLAINT_BURST, COMPLAINTS_PER_SECOND = 20, 1
 LOG_BURST, LOG_LINES_PER_SECOND = 1000, 10
+SAVE_BURST, SAVES_PER_SECOND = 100, 10
 _NOTICE_EVERY = 60.0
 
 
@@ -139,6 +141,7 @@ class Context:
         self.record_faults: list[RecordFault] = []
         self._complaints = Throttle(COMPLAINT_BURST, COMPLAINTS_PER_SECOND)
         self._log_lines = Throttle(LOG_BURST, LOG_LINES_PER_SECOND)
+        self._saves = Throttle(SAVE_BURST, SAVES_PER_SECOND)
         self._notices = Throttle(1, 1 / _NOTICE_EVERY)
 
     @property
@@ -149,9 +152,12 @@ class Context:
     def serial_number(self) -> str:
         return self.host.mac.hex().upper()
 
-    def store(self, **changes: Any) -> None:
+    def store(self, *, for_program: bool = False, **changes: Any) -> None:
+        """Each write waits for the disk, so the cable gets only so many. Raises PndevError."""
         changed = replace(self.stored, **changes)
         if changed != self.stored:
+            if not (for_program or self._saves.allows(self.timers.now)):
+                raise PndevError(f"over {SAVES_PER_SECOND} changes a second to store; try again")
             self.host.save(changed)
             self.stored = changed
 

@@ -35,16 +35,19 @@ def writable_network_records(subslot: Subslot) -> tuple[Index, ...]:
 
 
 def _in_api(rack: Rack, api: int) -> list[Subslot]:
-    found = [sub for sub in rack if sub.submodule.api == api]
-    if not found:
+    _check_api(rack, api)
+    return [sub for sub in rack if sub.submodule.api == api]
+
+
+def _check_api(rack: Rack, api: int) -> None:
+    if api not in rack.apis:
         raise RecordError(RecordError.INVALID_API, f"there is no API 0x{api:X}")
-    return found
 
 
 def find_subslot(rack: Rack, access: Access) -> Subslot:
     subslot = rack.get(access.slot, access.subslot)
     if subslot is None or subslot.submodule.api != access.api:
-        _in_api(rack, access.api)
+        _check_api(rack, access.api)
         raise RecordError(RecordError.INVALID_SLOT, "nothing is plugged there")
     return subslot
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from pndev.errors import RecordError
 from pndev.model.application import RecordRequest
-from pndev.model.description import LAST_USER_INDEX, MAX_RECORD_SIZE
+from pndev.model.description import MAX_RECORD_SIZE, is_handler_index
 from pndev.model.image import Subslot
 from pndev.protocol.host import Context
 from pndev.protocol.kept import Kept
@@ -23,15 +23,10 @@ from pndev.wire.status import OK, CallError, Refusal, Service, Status
 
 HANDLER_TIMEOUT = 10.0
 MAX_WAITING_BYTES = 1024 * 1024  # of requests whose answer is late
-_PROFILE_INDICES = range(0xB000, 0xC000)
 _SHOWN_BYTES = 32
 
 Respond = Callable[[Status, bytes], None]
 Outcome = Callable[[bytes | RecordError], None]
-
-
-def _is_programs(index: int) -> bool:
-    return index <= LAST_USER_INDEX or index in _PROFILE_INDICES
 
 
 class Records:
@@ -83,7 +78,7 @@ class Records:
         respond = self._admit(Service.READ, len(blocks), respond)
 
         def serve(done: Outcome) -> None:
-            if _is_programs(access.number):
+            if is_handler_index(access.number):
                 self._read_own(find_subslot(self._context.rack, access), access.number, room, done)
             else:
                 done(self._standard.read(access, relation))
@@ -205,7 +200,7 @@ class Records:
             finish(outcome)
 
         request = RecordRequest(subslot, index, len(data), data)
-        if _is_programs(index) and (answer := context.application.record(request)):
+        if is_handler_index(index) and (answer := context.application.record(request)):
             self._await(answer, request, accept)
         elif keeps:
             accept(b"")

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 import pytest
 
 from pndev import Identity, Model, Module, Record, RecordError, Submodule
+from pndev.protocol.host import SAVE_BURST
 from pndev.protocol.records import HANDLER_TIMEOUT
 from pndev.wire import control, records, rpc
 from pndev.wire.codec import block, pack, read_blocks
@@ -228,3 +229,18 @@ def test_every_index_gets_an_answer(model):
             assert plc.read(0, subslot, index, implicit=index % 2) is not None
             assert plc.write(0, subslot, index, b"\1\2") is not None
     assert not plc.cyclic.closed
+
+
+def test_one_request_cannot_keep_the_disk_busy():
+    bench = Bench()
+    plc, saves = bench.running(), []
+    bench.save = saves.append
+    texts = (block(0x0023, b"%54d" % number) for number in range(4 * SAVE_BURST))
+    writes = [plc.access(0, 1, 0xAFF3, text) for text in texts]
+    _, blocks = plc.call(Operation.WRITE, records.multiple_write(writes).request(8))
+    assert statuses(blocks)[1:] == ["00000000"] * SAVE_BURST + ["df80a100"] * 3 * SAVE_BURST
+    assert len(saves) == SAVE_BURST
+    bench.context.store(for_program=True, program={"mine": b"1"})
+    bench.wait(1)
+    assert plc.write(0, 1, 0xAFF3, block(0x0023, b"x" * 54)).ok
+    assert len(saves) == SAVE_BURST + 2
