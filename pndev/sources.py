@@ -40,6 +40,8 @@ def load_source(source: str) -> Model:
 
 
 def unknown_ending(source: str) -> ConfigError:
+    if source in plugins.names(plugins.MODELS):
+        return ConfigError(f"{source} is a model; give a file, such as a device file that names it")
     return ConfigError(
         f"{source}: its name must end in .toml for a device or plant file, "
         "or in .xml or .zip for GSDML; rename it"

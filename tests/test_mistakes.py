@@ -1,5 +1,7 @@
 """A mistake in a Python program is refused where it is made, with the way out."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -86,3 +88,9 @@ def test_what_is_no_number(text):
 
 def test_control_characters_are_shown_and_not_obeyed():
     assert printable("Füller\x1b[2J\r\x9b") == r"Füller\x1b[2J\r\x9b"
+
+
+def test_python_in_a_clone_whose_core_is_not_built():
+    script = "import sys, pndev; sys.modules['pndev.engine._core'] = None; pndev.Device('any', 'x')"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "PndevError: the real-time core is not built" in done.stderr

@@ -11,6 +11,7 @@ import click
 
 from pndev.errors import ConfigError, PndevError
 from pndev.model.spelling import printable
+from pndev.model.values import suggest
 
 # Each is a module here with a `command`, imported only when it is used.
 _COMMANDS = ("demo", "run", "gsdml", "check", "export", "list", "scan", "assign", "plc", "doctor")
@@ -27,6 +28,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
+            if not (ctx.resilient_parsing or cmd_name.startswith("-")):
+                ctx.fail(f"there is no command {cmd_name!r}; {suggest(cmd_name, _COMMANDS)}")
             return None
         command: click.Command = importlib.import_module(f"pndev.cli.{cmd_name}").command
         return command

@@ -13,6 +13,7 @@ from pndev import sources
 from pndev.errors import ConfigError, PndevError
 from pndev.model.description import Module
 from pndev.model.parameters import Parameter
+from pndev.model.spelling import printable
 from pndev.model.values import Layout, suggest
 
 if TYPE_CHECKING:
@@ -45,10 +46,10 @@ def command(file: Path, as_json: bool, module: str | None) -> None:
     else:
         console = Console(soft_wrap=True, highlight=False, markup=False, emoji=False)
         for line in lines:
-            console.print(_printable(line) if isinstance(line, str) else line)
+            console.print(printable(line) if isinstance(line, str) else line)
         for level, colour in (("warning", "yellow"), ("error", "red")):
             for message in summary[f"{level}s"]:
-                click.secho(_printable(f"{level}: {message}"), fg=colour, err=True)
+                click.secho(printable(f"{level}: {message}"), fg=colour, err=True)
     if not summary["ok"]:
         raise SystemExit(1)
 
@@ -72,11 +73,6 @@ def describe(file: Path, module: str | None = None) -> tuple[Summary, Iterable[s
     read = DeviceFile.read(file)
     summary = _device_summary(read)
     return summary, _device_lines(read, summary)
-
-
-def _printable(text: str) -> str:
-    """Names from a file must not steer the terminal."""
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def _ids(summary: Summary) -> str:

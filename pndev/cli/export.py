@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from pndev import plugins, sources
 from pndev.errors import PndevError
 
 
@@ -20,6 +21,8 @@ def command(file: Path, output: Path | None) -> None:
     from pndev.devicefile import DeviceFile
     from pndev.devicefile.workbook import workbook
 
+    if str(file) in plugins.names(plugins.MODELS):
+        raise sources.unknown_ending(str(file))
     content = workbook(DeviceFile.read(file))
     beside = file.with_suffix(".xlsx")
     target = output / beside.name if output and output.is_dir() else output or beside

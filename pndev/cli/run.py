@@ -204,6 +204,8 @@ def _introduce(device: Device, interfaces: tuple[str, ...]) -> None:
         *(device.model.name, " and ".join(interfaces), repr(device.name), device.mac, device.ip),
         *(identity.vendor_id, identity.device_id),
     )
+    if device.ports and not any(port.link for port in device.ports):
+        log.info("there is no link yet; if none comes, check the cable")
     if not device.name:
         log.info("a PLC finds it only by name: use --name, or assign one in the engineering tool")
 

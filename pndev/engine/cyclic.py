@@ -5,8 +5,8 @@ import math
 import os
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
-from pndev.engine import _core
 from pndev.engine.breakable import FrameFault
 from pndev.engine.reactor import Reactor
 from pndev.errors import PndevError
@@ -15,6 +15,14 @@ from pndev.model.history import WireTimes
 from pndev.net.links import Link
 from pndev.protocol.host import CyclicListener, CyclicPlan, Stall
 from pndev.wire.ethernet import TICK
+
+try:
+    from pndev.engine import _core
+except ImportError as error:
+    raise PndevError(
+        f"the real-time core is not built in {Path(__file__).parent} ({error}). In a clone, "
+        "start Python in another folder, or install with `pip install -e .`"
+    ) from None
 
 # The longest cycle that gets spinning and the standby thread. Slow ones have time to spare.
 _PRECISE_UP_TO = {"auto": 0.004, "precise": math.inf, "frugal": 0.0}

@@ -22,7 +22,7 @@ from pndev.wire import rpc
 
 _CAP_IPC_LOCK = 14
 _IFA_F_PERMANENT = 0x80
-_LOCKED_BYTES = 1024 * 1024
+_LOCKED_BYTES = 8 * 1024 * 1024  # the usual limit; under about 6 MiB, libc stays unlocked
 RUN_DIRECTORY = Path("/run")
 
 

@@ -105,7 +105,8 @@ def find_link(netlink: Netlink, name: str) -> Link:
     link = read_link(netlink, name)
     if not (link and link.ethernet and link.name == name):
         names = [link.name for link in all_links(netlink)]
-        raise ConfigError(f"there is no Ethernet interface {name!r}; {suggest(name, names)}")
+        # No guess: eth1 is as near to a typing error as eth2 is.
+        raise ConfigError(f"there is no Ethernet interface {name!r}; {suggest('', names)}")
     return link
 
 

@@ -2,7 +2,14 @@
 
 from collections.abc import Collection, Iterable
 
-from pndev.model.diagnosis import ChannelDiagnosis, Diagnosis, ManufacturerDiagnosis, Severity
+from pndev.model.description import Model
+from pndev.model.diagnosis import (
+    STANDARD_ERRORS,
+    ChannelDiagnosis,
+    Diagnosis,
+    ManufacturerDiagnosis,
+    Severity,
+)
 from pndev.model.image import Subslot
 from pndev.wire import alarm, modules
 from pndev.wire.alarm import Change
@@ -90,3 +97,11 @@ def read(subslots: Iterable[Subslot], offset: int) -> bytes:
 def describe(diagnosis: Diagnosis) -> str:
     usi, item = _encode(diagnosis, Change.APPEARS)
     return alarm.describe_payload(pack("H", usi) + item).removesuffix(" appears")
+
+
+def describe_in(model: Model, diagnosis: Diagnosis) -> str:
+    """With the model's text for it, or else the standard's."""
+    text = model.diagnosis_text(diagnosis)
+    if not text and isinstance(diagnosis, ChannelDiagnosis):
+        text = STANDARD_ERRORS.get(diagnosis.error, "")
+    return describe(diagnosis) + (f" ({text})" if text else "")

@@ -234,8 +234,7 @@ class Relations:
         if not changed:
             return
         verb = "raised" if present else "cleared"
-        text = self._context.model.diagnosis_text(changed)
-        what = diagnosis.describe(changed) + (f" ({text})" if text else "")
+        what = diagnosis.describe_in(self._context.model, changed)
         self._context.report("diagnosis", f"{subslot}: {verb} {what}")
         if not (owner := self.owner(subslot)):
             return

@@ -6,9 +6,9 @@ from contextlib import suppress
 from pndev.device import Device
 from pndev.model.application import Connection, Histogram
 from pndev.model.description import Model
-from pndev.model.diagnosis import STANDARD_ERRORS, ChannelDiagnosis, Diagnosis
+from pndev.model.diagnosis import Diagnosis
 from pndev.model.image import Sample, Subslot
-from pndev.protocol.diagnosis import describe
+from pndev.protocol.diagnosis import describe_in
 from pndev.web import values
 from pndev.web.journal import Json
 
@@ -64,11 +64,9 @@ def _parameters(subslot: Subslot) -> list[Json]:
 
 
 def _diagnosis(model: Model, diagnosis: Diagnosis) -> Json:
-    level, name = diagnosis.level, model.diagnosis_text(diagnosis)
-    if not name and isinstance(diagnosis, ChannelDiagnosis):
-        name = STANDARD_ERRORS.get(diagnosis.error, "")
+    level = diagnosis.level
     return {
-        "text": describe(diagnosis) + (f" ({name})" if name else ""),
+        "text": describe_in(model, diagnosis),
         "severity": "advice" if level is None else level.name.lower(),
     }
 

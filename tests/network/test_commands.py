@@ -74,6 +74,9 @@ def test_run_tells_the_plc_when_it_is_stopped(cable, plc, processes, how):
     ("arguments", "code", "message"),
     [
         ("run lopback -i pn0", 2, "did you mean 'loopback'"),
+        ("rnu loopback", 2, "did you mean 'run'"),
+        ("check loopback", 1, "loopback is a model"),
+        ("export loopback", 2, "loopback is a model"),
         ("run loopback -i pn9", 2, "no Ethernet interface 'pn9'"),
         ("run loopback -i pn0 --name A", 2, "use only a-z"),
         ("run loopback -i pn0 --vendor-id many", 2, "like 42 or 0x2A"),
