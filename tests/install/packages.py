@@ -13,7 +13,7 @@ FILES = (ROOT / "examples" / "own-device.toml", ROOT / "tests" / "gsdml" / "mixe
 SOURCES = (*MODELS, *(path.name for path in FILES))
 _LEFT_OVER = shutil.ignore_patterns(
     ".git", ".venv", ".benchmarks", ".hypothesis", ".*_cache", "__pycache__", "*.egg-info", "*.so",
-    "build", "dist", "pndev-captures",
+    ".fuzz", "build", "dist", "pndev-captures",
 )  # fmt: skip
 
 # Imports every module, and with it each library that loads only when it is used.
