@@ -12,6 +12,7 @@ from pndev.controller import Controller
 from pndev.net.namespace import gain_rights
 from pndev.net.private import PrivateNetwork
 from tests.support import DEVICE_IP, DEVICE_NAME, PLC_IP, missing
+from tests.support.disk import tiny_disk
 from tests.support.processes import Processes
 
 # At import, before pytest-xdist starts its threads; its workers inherit the rights.
@@ -49,6 +50,12 @@ def network():
         missing(NO_RIGHTS)
     with PrivateNetwork() as network:
         yield network
+
+
+@pytest.fixture
+def disk(network, tmp_path):
+    with tiny_disk(tmp_path) as folder:
+        yield folder
 
 
 @pytest.fixture

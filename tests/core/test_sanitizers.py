@@ -3,36 +3,13 @@
 A long run: `PNDEV_CORE_SECONDS=600 pytest -s --timeout 0 tests/core/test_sanitizers.py`
 """
 
-import os
 import re
-import subprocess
 import time
-from pathlib import Path
 
+from tests.core.clang import CORE, SECONDS, build, run
 from tests.support import tool
 
-HERE = Path(__file__).parent
-CORE = HERE.parents[1] / "csrc"
-SECONDS = int(os.environ.get("PNDEV_CORE_SECONDS", "0"))
 RUNS = 8000
-
-
-def build(folder, harness, sources, sanitizers):
-    """The command that runs the harness."""
-    program = folder / "harness"
-    flags = ["-std=c11", "-D_GNU_SOURCE", "-O1", "-g", "-pthread", "-Wall", "-Werror", f"-I{CORE}"]
-    flags += [f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all"]
-    subprocess.run([tool("clang"), *flags, HERE / harness, *sources, "-o", program], check=True)
-    # Older sanitizers cannot start under the address randomisation of newer kernels.
-    return [tool("setarch"), "-R", program]
-
-
-def run(command, folder):
-    done = subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=SECONDS + 100
-    )
-    assert done.returncode == 0, done.stderr[-8000:]
-    return done.stdout + done.stderr
 
 
 def test_the_receive_path_follows_its_rules_whatever_arrives(tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pndev.devices.dsiemod import C_CLIENT, Sizes
 from pndev.devices.dsiemod.lbus import Frame
-from tests.core.test_sanitizers import SECONDS, build, run
+from tests.core.clang import SECONDS, build, run
 from tests.dsiemod.rigged import replies
 
 RUNS = 20_000

@@ -9,8 +9,8 @@ from pndev.controller import Discovery, Project
 from pndev.devices.dsiemod import ErrorCode, EventCode, LbusError
 from pndev.wire.dcp import Reset
 from tests.dsiemod.rigged import events
-from tests.engines.test_full_disk import disk, filled  # noqa: F401
 from tests.support import DEVICE_ADDRESS, DEVICE_IP, PATIENCE, eventually, tool
+from tests.support.disk import filled
 from tests.support.processes import run
 
 TFTP = {"tftp": True, "max_firmware": 20_000}
@@ -147,7 +147,7 @@ def test_a_full_disk_refuses_what_is_new_and_keeps_the_old(
     start_module,
     host_of,
     put,
-    disk,  # noqa: F811
+    disk,
     caplog,
 ):
     def start():

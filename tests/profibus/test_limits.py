@@ -6,11 +6,11 @@ from pndev import ChannelDiagnosis, ConfigError
 from pndev.devices.ioab103 import MODEL
 from pndev.profibus import engine, gsd
 from pndev.profibus.frames import Frame, Reader
-from tests.engines.test_full_disk import disk, filled  # noqa: F401
 from tests.profibus import master as dp
 from tests.profibus.test_device import set_address, slave
 from tests.support import eventually
 from tests.support.capped import capped
+from tests.support.disk import filled
 
 
 def flood():
@@ -43,7 +43,7 @@ def test_diagnoses_and_log_lines(monkeypatch):
     assert len(refusals) == 10
 
 
-def test_a_full_disk_keeps_the_stored_address_and_the_gsd_file(disk):  # noqa: F811
+def test_a_full_disk_keeps_the_stored_address_and_the_gsd_file(disk):
     with slave(address=0, state_dir=disk / "state") as (device, master):
         lines = []
         device.on_event(lambda event: lines.append(event.message))
