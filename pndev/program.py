@@ -1,6 +1,7 @@
 """The user's program as an engine sees it."""
 
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -12,6 +13,8 @@ from pndev.faults.rack import BenchRack
 from pndev.model.application import Event, RecordRequest, State
 from pndev.model.image import Subslot
 from pndev.model.waiting import Waiters
+from pndev.protocol.host import LOG_BURST, LOG_LINES_PER_SECOND
+from pndev.protocol.throttle import Throttle
 
 Answer = Future[bytes | None]
 
@@ -23,6 +26,8 @@ class Program:
 
     def __init__(self, rack: BenchRack, lamps: dict[str, str]) -> None:
         self._lamps = lamps
+        # A PLC can change its state with every frame.
+        self._state_lines = Throttle(LOG_BURST, LOG_LINES_PER_SECOND)
         self.accepting = True
         self.state = State.OFF
         self.last_trouble = ""
@@ -40,7 +45,8 @@ class Program:
     def state_changed(self, state: State) -> None:
         self.state = state
         self.waiters.notify()
-        self.report(Event("state", state.value, logging.INFO))
+        level = logging.INFO if self._state_lines.allows(time.monotonic()) else logging.DEBUG
+        self.report(Event("state", state.value, level))
         for callback in self.state_callbacks:
             self.thread.submit(partial(callback, state))
 

@@ -18,7 +18,8 @@ from pndev import (
     Value,
     write_gsdml,
 )
-from pndev.model.spelling import printable, slot_key, whole_number
+from pndev.model.spelling import slot_key, whole_number
+from pndev.terminal import printable
 
 IDENTITY = Identity(product="P", device_id=1)
 PART = Submodule(1, "part", inputs=[Value("level")])
@@ -86,8 +87,8 @@ def test_what_is_no_number(text):
     assert len(str(caught.value)) < 100
 
 
-def test_control_characters_are_shown_and_not_obeyed():
-    assert printable("Füller\x1b[2J\r\x9b") == r"Füller\x1b[2J\r\x9b"
+def test_control_characters_are_replaced():
+    assert printable("Füller\x1b[2J\r\x9b") == "Füller?[2J??"
 
 
 def test_python_in_a_clone_whose_core_is_not_built():

@@ -21,6 +21,7 @@ from pndev.backends.settings import BackendSettings, SerialSettings
 from pndev.backends.timers import Timer, Timers
 from pndev.device import Device
 from pndev.errors import PndevError, RecordError
+from pndev.loglimit import LimitedLog
 from pndev.model.application import State
 from pndev.model.diagnosis import ChannelDiagnosis
 
@@ -30,7 +31,6 @@ T = TypeVar("T")
 PORT_LOST = ChannelDiagnosis(6)  # "line break"
 BACKEND_FAILED = ChannelDiagnosis(9)  # "error"
 RETRY_TIME = 0.5
-MAX_REPORTS_A_SECOND = 10
 
 log = logging.getLogger("pndev")
 
@@ -73,7 +73,7 @@ class Link:
         self._state = device.state
         self._echo = EchoFilter()
         self._lamps = TrafficLamps(device.lamps, self._own_timers, clock)
-        self._reports = (0.0, 0)
+        self.report_limited = LimitedLog(partial(device.report, "serial"), clock)
         device.on_state(self._on_state)
         device.on_outputs(lambda _: self.inbox.note_outputs())
 
@@ -163,16 +163,6 @@ class Link:
         elif not self.inbox.post(run):
             future.set_exception(RecordError(RecordError.BUSY, "the back end is stuck"))
         return future
-
-    def report_limited(self, message: str, level: int) -> None:
-        since, count = self._reports
-        if self.clock() - since >= 1:
-            since, count = self.clock(), 0
-        self._reports = since, count + 1
-        if count < MAX_REPORTS_A_SECOND:
-            self.device.report("serial", message, level)
-        elif count == MAX_REPORTS_A_SECOND:
-            self.device.report("serial", "more such messages in this second are left out", level)
 
     def _on_state(self, state: State) -> None:
         # Not left to the back end's thread, which may be waiting for a port to open.

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from pndev.errors import ConfigError, PndevError
-from pndev.model.spelling import printable
 from pndev.model.values import suggest
+from pndev.terminal import printable
 
 # Each is a module here with a `command`, imported only when it is used.
 _COMMANDS = ("demo", "run", "gsdml", "check", "export", "list", "scan", "assign", "plc", "doctor")

@@ -13,8 +13,8 @@ from pndev import sources
 from pndev.errors import ConfigError, PndevError
 from pndev.model.description import Module
 from pndev.model.parameters import Parameter
-from pndev.model.spelling import printable
 from pndev.model.values import Layout, suggest
+from pndev.terminal import printable
 
 if TYPE_CHECKING:
     from pndev.devicefile import DeviceFile
@@ -199,8 +199,8 @@ def _contents(modules: Iterable[Module]) -> Summary:
             {
                 "name": sub.name,
                 "subslot": sub.subslot,
-                "inputs": values(sub.input_layout),
-                "outputs": values(sub.output_layout),
+                "inputs": values(sub._input_layout),
+                "outputs": values(sub._output_layout),
                 "parameters": {p.name: parameter(p) for r in sub.records for p in r.parameters},
             }
             for sub in module.submodules
@@ -230,8 +230,8 @@ def _module_summary(entry: "Entry") -> Summary:
         "name": entry.name,
         "ident": entry.module.ident,
         "slots": entry.module.slots,
-        "inputs": sum(submodule.input_layout.size for submodule in plugged),
-        "outputs": sum(submodule.output_layout.size for submodule in plugged),
+        "inputs": sum(submodule.input_size for submodule in plugged),
+        "outputs": sum(submodule.output_size for submodule in plugged),
         "unsupported": entry.unsupported,
     }
 

@@ -94,7 +94,7 @@ def _pick_modules(model: Model) -> dict[int, str]:
 
     def sizes(module: Module) -> tuple[int, int]:
         first = max(module.submodules, key=lambda sub: len(sub.inputs) + len(sub.outputs))
-        return first.input_layout.size, first.output_layout.size
+        return first.input_size, first.output_size
 
     modules = sorted(model.modules, key=lambda module: abs(max(sizes(module)) - 4))
     taken = {slot for m in model.modules if m.fixed for slot in m.slots}
@@ -194,7 +194,7 @@ class _SerialShow(_Show):
     def _drive(self, step: int) -> None:
         outputs = self._demo.outputs(step)
         for part in self._parts:
-            if size := part.submodule.output_layout.size:
+            if size := part.submodule.output_size:
                 self._link.set_outputs(part.key, outputs[:size])
                 outputs = outputs[size:]
 

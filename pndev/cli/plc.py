@@ -109,7 +109,7 @@ def _read(link: Link, key: SlotKey, index: int) -> bool:
 def _set(link: Link, place: str, text: str) -> None:
     slot, _, name = place.partition(":")
     key = slot_key(slot)
-    layout = link.part(key).submodule.output_layout
+    layout = link.part(key).submodule._output_layout
     try:
         if not name:
             link.set_outputs(key, bytes.fromhex(text))
@@ -136,7 +136,7 @@ def _show_changes(link: Link, shown: dict[SlotKey, Sample]) -> None:
     while link.alarms:
         click.echo(_describe_alarm(link.alarms.popleft()))
     for part in link.project.parts:
-        sample, layout = link.inputs(part.key), part.submodule.input_layout
+        sample, layout = link.inputs(part.key), part.submodule._input_layout
         if layout.size and sample != shown.get(part.key):
             shown[part.key] = sample
             names = (value.name for value in part.submodule.inputs)

@@ -13,9 +13,10 @@ from typing import Self
 from pndev.errors import ConfigError, PndevError
 from pndev.net import links, sockets
 from pndev.net.namespace import Interface
+from pndev.terminal import printable
 from pndev.wire import dcp
 from pndev.wire.address import IpSuite, mac_text
-from pndev.wire.codec import Reader, WireError, printable
+from pndev.wire.codec import Reader, WireError
 from pndev.wire.dcp import Error, FrameId, Item, Kind, Message, Option, Reset, Service
 from pndev.wire.ethernet import PROFINET, Frame
 

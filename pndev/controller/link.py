@@ -190,7 +190,7 @@ class Link:
 
     def inputs(self, key: SlotKey) -> Sample:
         part, frame = self.part(key), self.input_frame
-        at, size = self._input_at.get(part.key), part.submodule.input_layout.size
+        at, size = self._input_at.get(part.key), part.submodule.input_size
         if at is None or not frame:
             return Sample(bytes(size), False)
         return Sample(frame[at : at + size], bool(frame[at + size] & IOXS_GOOD))
@@ -203,11 +203,11 @@ class Link:
     def outputs(self, key: SlotKey) -> bytes:
         part = self.part(key)
         at = self._output_at.get(part.key, 0)
-        return bytes(self._outputs[at : at + part.submodule.output_layout.size])
+        return bytes(self._outputs[at : at + part.submodule.output_size])
 
     def set_outputs(self, key: SlotKey, data: bytes, offset: int = 0, valid: bool = True) -> None:
         part = self.part(key)
-        size = part.submodule.output_layout.size
+        size = part.submodule.output_size
         if not size or offset + len(data) > size:
             raise ConfigError(f"slot {key} has {size} bytes of outputs, not {offset + len(data)}")
         at = self._output_at[part.key]

@@ -40,7 +40,7 @@ class Part(NamedTuple):
     @property
     def expected(self) -> Expected:
         sub = self.submodule
-        inputs, outputs = sub.input_layout.size, sub.output_layout.size
+        inputs, outputs = sub.input_size, sub.output_size
         # With no data at all it counts as an input of no bytes.
         sizes = (inputs if inputs or not outputs else None, outputs or None)
         return Expected(sub.api, self.slot, sub.subslot, self.module.ident, sub.ident, *sizes)

@@ -96,7 +96,7 @@ def _explain(message: str, text: str) -> str:
         number = text.rstrip("\n").count("\n") + 1
         column, message = 0, message.removesuffix(" (at end of document)")
     line = text.split("\n")[number - 1]
-    shown = "".join(c if c.isprintable() else "?" for c in line.strip())[:80]
+    shown = printable(line.strip())[:80]
     return f"line {number}: not valid TOML ({message}): {shown}{_advice(message, line, column)}"
 
 

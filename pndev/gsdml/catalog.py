@@ -54,7 +54,7 @@ class Placed(NamedTuple):
     @property
     def wanted(self) -> Wanted:
         sub = self.submodule
-        sizes = sub.input_layout.size, sub.output_layout.size
+        sizes = sub.input_size, sub.output_size
         return Wanted(sub.api, self.slot, sub.subslot, self.module.ident, sub.ident, *sizes)
 
 

@@ -245,9 +245,9 @@ def _without_rival_ranges(parameters: list[Parameter]) -> tuple[Parameter, ...]:
     """Where two share bits, a value that is right for one may look wrong for the other."""
     shared: set[str] = set()
     reach, holder = 0, ""
-    for one in sorted(parameters, key=lambda one: one.span.start):
-        if one.span.start < reach:
+    for one in sorted(parameters, key=lambda one: one._span.start):
+        if one._span.start < reach:
             shared |= {holder, one.name}
-        if one.span.stop > reach:
-            reach, holder = one.span.stop, one.name
+        if one._span.stop > reach:
+            reach, holder = one._span.stop, one.name
     return tuple(replace(one, allowed=()) if one.name in shared else one for one in parameters)

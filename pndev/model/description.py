@@ -91,7 +91,7 @@ class Record:
         _check_list(f"the parameters of record {self.name!r}", self.parameters, Parameter)
         _check_range(f"the length of record {self.name!r}", len(self.default), 1, MAX_RECORD_SIZE)
         for one in self.parameters:
-            if one.offset is None or one.span.stop > 8 * len(self.default):
+            if one.offset is None or one._span.stop > 8 * len(self.default):
                 raise ConfigError(f"{one.name!r} has no place in {self.name!r}; use Record.of")
 
     @classmethod
@@ -100,21 +100,21 @@ class Record:
         data, placed = b"", []
         for given in parameters:
             one = given if given.offset is not None else replace(given, offset=len(data))
-            data = data.ljust(-(-one.span.stop // 8), b"\0")
+            data = data.ljust(-(-one._span.stop // 8), b"\0")
             numbers = [*one.labels, *(end for span in one.allowed for end in span)]
             for number in numbers:
                 one.encode(data, number)  # raises for what the type cannot hold
             default = min(one.allowed)[0] if one.default is None and one.allowed else one.default
             if default is not None:
                 data = one.encode(data, default)
-            if problem := one.problem(one.decode(data)):
+            if problem := one._problem(one.decode(data)):
                 raise ConfigError(f"a default is out of range: {problem}")
             placed.append(replace(one, default=one.decode(data)))
         return cls(index, name, data, parameters=tuple(placed))
 
-    def problem_with(self, parameter: Parameter, value: Any) -> str | None:
+    def _problem_with(self, parameter: Parameter, value: Any) -> str | None:
         # Some vendors' defaults lie outside their own ranges, and tools send them all the same.
-        return None if value == parameter.decode(self.default) else parameter.problem(value)
+        return None if value == parameter.decode(self.default) else parameter._problem(value)
 
     def check(self, data: bytes) -> None:
         """Raise RecordError for what a PLC may not write."""
@@ -127,7 +127,7 @@ class Record:
                 "check that the project uses this device's GSDML",
             )
         for parameter in self.parameters:
-            if problem := self.problem_with(parameter, parameter.decode(data)):
+            if problem := self._problem_with(parameter, parameter.decode(data)):
                 raise RecordError(RecordError.INVALID_PARAMETER, problem)
 
 
@@ -150,18 +150,26 @@ class Submodule:
         _check_range(f"the api of submodule {self.name!r}", self.api, 0, 0xFFFFFFFF)
         for name, kind in (("inputs", Value), ("outputs", Value), ("records", Record)):
             _check_list(f"the {name} of submodule {self.name!r}", getattr(self, name), kind)
-        for layout in (self.input_layout, self.output_layout):
+        for layout in (self._input_layout, self._output_layout):
             _check_range(f"the data length of {self.name!r}", layout.size, 0, MAX_FRAME_DATA - 1)
         names = Counter(one.name for record in self.records for one in record.parameters)
         if twice := [name for name, count in names.items() if count > 1]:
             raise ConfigError(f"two parameters are named {twice[0]!r}; rename one")
 
+    @property
+    def input_size(self) -> int:
+        return self._input_layout.size
+
+    @property
+    def output_size(self) -> int:
+        return self._output_layout.size
+
     @cached_property
-    def input_layout(self) -> Layout:
+    def _input_layout(self) -> Layout:
         return Layout(self.inputs)
 
     @cached_property
-    def output_layout(self) -> Layout:
+    def _output_layout(self) -> Layout:
         return Layout(self.outputs)
 
 

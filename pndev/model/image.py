@@ -282,9 +282,9 @@ class Subslot:
         self.submodule = submodule
         valid = inputs_valid or not submodule.inputs
         self.inputs = Inputs(
-            submodule.input_layout, lock, str(self), valid, lambda: inputs_changed(self)
+            submodule._input_layout, lock, str(self), valid, lambda: inputs_changed(self)
         )
-        self.outputs = Outputs(submodule.output_layout, lock, str(self))
+        self.outputs = Outputs(submodule._output_layout, lock, str(self))
         self.records = {record.index: record.default for record in submodule.records}
         self.parameters = Parameters(submodule.records, self.records)
         self._diagnoses: dict[tuple[int, ...], Diagnosis] = {}

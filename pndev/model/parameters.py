@@ -57,7 +57,7 @@ class Parameter:
         return Field(Value(self.name, kind, self.length), self.offset or 0)
 
     @property
-    def span(self) -> range:
+    def _span(self) -> range:
         """Its bits in the record."""
         start = 8 * (self.offset or 0) + self.bit
         return range(
@@ -88,7 +88,7 @@ class Parameter:
         offset, raw = self._field.encode(data, new)
         return data[:offset] + raw + data[offset + len(raw) :]
 
-    def problem(self, value: Any) -> str | None:
+    def _problem(self, value: Any) -> str | None:
         """Why `allowed` forbids a value, if it does."""
         if not self.allowed or any(low <= value <= high for low, high in self._bounds):
             return None
@@ -139,10 +139,10 @@ class Parameters(Mapping[str, Any]):
     def __setitem__(self, name: str, value: Any) -> None:
         """Change what the PLC reads back, until it writes the record again."""
         record, parameter = self._find(name)
-        if isinstance(value, int | float) and (problem := record.problem_with(parameter, value)):
+        if isinstance(value, int | float) and (problem := record._problem_with(parameter, value)):
             raise ConfigError(problem)
         data = parameter.encode(self._records[record.index], value)
-        if problem := record.problem_with(parameter, parameter.decode(data)):
+        if problem := record._problem_with(parameter, parameter.decode(data)):
             raise ConfigError(problem)
         self._records[record.index] = data
 

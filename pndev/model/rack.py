@@ -37,8 +37,8 @@ class Wanted(NamedTuple):
             submodule.api,
             submodule.subslot,
             submodule.ident,
-            submodule.input_layout.size,
-            submodule.output_layout.size,
+            submodule.input_size,
+            submodule.output_size,
         )
 
 

@@ -1,4 +1,4 @@
-"""Numbers and slots as people type them, and strangers' text as a terminal may show it."""
+"""Numbers and slots as people type them."""
 
 import re
 
@@ -24,8 +24,3 @@ def slot_key(text: str) -> SlotKey:
     except ConfigError:
         raise ConfigError(f'{text[:_SHOWN]!r} is no slot; write it like "3", or "3.2"') from None
     return (slot, rest[0]) if rest else slot
-
-
-def printable(text: str) -> str:
-    """With control characters escaped: a name from the wire must not steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -68,7 +68,7 @@ class ProfibusEngine:
             kept = self._stored.program.get(_ADDRESS_KEY, b"")
             good = len(kept) == len(_FACTORY) and 1 <= kept[0] <= FACTORY_ADDRESS
             address = Address(kept[0], bool(kept[1])) if good else _FACTORY
-        sizes = {key: m.submodules[0].output_layout.size for key, m in self._modules.items()}
+        sizes = {key: m.submodules[0].output_size for key, m in self._modules.items()}
         lengths = (0, len(self._model.dp_parameters.default))
         return Slave(self._model.ident_number, address, sizes, lengths)
 
@@ -189,7 +189,7 @@ class ProfibusEngine:
         self._invalidate()
         self._enter(State.CONNECTING)
         sub = module.submodules[0]
-        sizes = sub.input_layout.size, sub.output_layout.size
+        sizes = sub.input_size, sub.output_size
         self._rack.adapt([Wanted(sub.api, self._slot, 1, module.ident, sub.ident, *sizes)])
         self._show_diagnoses()
         return self._rack.in_slot(self._slot)[0]

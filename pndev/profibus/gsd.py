@@ -41,8 +41,8 @@ def generate(model: Model) -> tuple[str, bytes]:
 def _describe(model: DpModel) -> str:
     identity, record = model.identity, model.dp_parameters
     plugs = [model.module(name).submodules[0] for name in model.identifiers]
-    inputs = max(sub.input_layout.size for sub in plugs)
-    outputs = max(sub.output_layout.size for sub in plugs)
+    inputs = max(sub.input_size for sub in plugs)
+    outputs = max(sub.output_size for sub in plugs)
     keys = {
         "GSD_Revision": 2,
         "Vendor_Name": _text(identity.vendor),

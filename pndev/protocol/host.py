@@ -19,8 +19,8 @@ from pndev.protocol.facts import LinkFacts
 from pndev.protocol.stored import Stored
 from pndev.protocol.throttle import Throttle
 from pndev.protocol.timers import Timers
+from pndev.terminal import printable
 from pndev.wire.address import IpSuite
-from pndev.wire.codec import printable
 from pndev.wire.connect import Iocr
 from pndev.wire.ethernet import Frame
 

@@ -155,8 +155,8 @@ class Rig:
                 sub.subslot,
                 model.module(name).ident,
                 sub.ident,
-                sub.input_layout.size,
-                sub.output_layout.size,
+                sub.input_size,
+                sub.output_size,
             )
             for slot, name in project.items()
             for sub in model.module(name).submodules

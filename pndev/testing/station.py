@@ -44,8 +44,8 @@ class PlcSlot:
     def __init__(self, station: "PlcStation", part: Part) -> None:
         self._station = station
         self._part = part
-        self.inputs = _Values(part.submodule.input_layout)
-        self.outputs = _Settable(part.submodule.output_layout)
+        self.inputs = _Values(part.submodule._input_layout)
+        self.outputs = _Settable(part.submodule._output_layout)
         self.valid = False
         self.faulty = False
         self.process_alarms: list[bytes] = []

@@ -101,7 +101,7 @@ def set_inputs(device: Device, wishes: Mapping[str, Any]) -> None:
         if subslot in writes:
             raise ConfigError(f"{subslot} is named twice; put its values together")
         try:
-            writes[subslot] = _masks(subslot.submodule.input_layout, wish)
+            writes[subslot] = _masks(subslot.submodule._input_layout, wish)
         except (ConfigError, KeyError) as error:
             raise ConfigError(f"{subslot}: {error.args[0]}") from None
     with device.slots.together():

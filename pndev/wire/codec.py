@@ -75,11 +75,6 @@ def counted(entries: Iterable[bytes]) -> bytes:
     return pack("H", len(listed)) + b"".join(listed)
 
 
-def printable(text: str) -> str:
-    """Names come from the wire, and must not steer the user's terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
-
-
 def aligned(body: bytes) -> bytes:
     """Pad the start of a block's body so that what follows is on a four-byte boundary."""
     return body + bytes(-(BLOCK_HEADER_SIZE + len(body)) % 4)

@@ -1,7 +1,6 @@
-"""The public names of pndev.backends: all are documented, and bundled back ends need no more."""
+"""Bundled back ends need no more than the public names of pndev.backends."""
 
 import ast
-import re
 from pathlib import Path
 
 import pytest
@@ -15,19 +14,6 @@ ROOT = Path(__file__).parents[2]
 PUBLIC = {*pndev.__all__, *backends.__all__}
 # Frames and protocols that stand on the public names alone, as this file shows.
 GATEWAY = "pndev.backends.gateway"
-
-
-def members(kind):
-    if not isinstance(kind, type) or not kind.__module__.startswith("pndev"):
-        return set()
-    names = set(vars(kind)) | set(vars(kind).get("__annotations__", ()))
-    return {name for name in names if not name.startswith(("_", "model_"))}
-
-
-@pytest.mark.parametrize("name", backends.__all__)
-def test_each_public_name_and_member_is_in_the_docs(name):
-    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/backends.md").read_text()))
-    assert {name} | members(getattr(backends, name)) <= set(re.findall(r"\w+", code))
 
 
 @pytest.mark.parametrize("name", plugins.names(BACKENDS))

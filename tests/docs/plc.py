@@ -44,7 +44,7 @@ def _program(link):
     if names.get(2) == "out-1":
         link.set_outputs(2, b"\x01")
     elif names.get(2) == "drive":
-        at_end = link.part(1).submodule.input_layout["part_at_end"].decode(link.inputs(1).data)
+        at_end = link.part(1).submodule._input_layout["part_at_end"].decode(link.inputs(1).data)
         link.set_outputs(2, bytes([not (at_end or link.alarms)]))
 
 

@@ -189,7 +189,7 @@ def test_a_product():
         ("lamp", 0x99F75366, (3,), True),
     ]
     (chamber,) = model.modules[0].submodules
-    inputs = {name: chamber.input_layout[name] for name in chamber.input_layout}
+    inputs = {name: chamber._input_layout[name] for name in chamber._input_layout}
     assert {name: (field.offset, field.bit) for name, field in inputs.items()} == {
         "temperature": (0, None),
         "status": (4, None),
@@ -197,7 +197,7 @@ def test_a_product():
         "hot": (4, 2),
         "recipe": (5, None),
     }
-    assert (chamber.ident, chamber.input_layout.size, chamber.output_layout.size) == (1, 11, 2)
+    assert (chamber.ident, chamber.input_size, chamber.output_size) == (1, 11, 2)
     assert [(r.index, r.default.hex(" ")) for r in chamber.records] == [
         (1, "00 fa 01 01 01 0a 3f 00 00 00")
     ]

@@ -37,10 +37,10 @@ def exchange(device, link):
     assert [(sub.slot, sub.subslot) for sub in device.slots] == [part.key for part in parts]
     inputs, outputs = {}, {}
     for number, part in enumerate(parts):
-        if size := part.submodule.input_layout.size:
+        if size := part.submodule.input_size:
             inputs[part.key] = (pattern(size, number), True)
             device.slots[part.key].inputs.write(inputs[part.key][0])
-        if size := part.submodule.output_layout.size:
+        if size := part.submodule.output_size:
             outputs[part.key] = (pattern(size, number + 9), True)
             link.set_outputs(part.key, outputs[part.key][0])
     link.wait(lambda: {key: link.inputs(key) for key in inputs} == inputs, 20, "the inputs")

@@ -78,8 +78,8 @@ def test_profinet_py_reads_the_same(path, catalogs):
         assert all(entry.module.ident == peer["modules"][entry.id] for entry in point.modules)
         for choice in (one for entry in (point.head, *point.modules) for one in entry.choices):
             sub = choice.submodule
-            inputs = size_for_peer(sub.inputs, sub.input_layout)
-            outputs = size_for_peer(sub.outputs, sub.output_layout)
+            inputs = size_for_peer(sub.inputs, sub._input_layout)
+            outputs = size_for_peer(sub.outputs, sub._output_layout)
             assert (
                 sub.subslot >= 0x8000 or (choice.id, sub.ident, sub.api, inputs, outputs) in known
             )

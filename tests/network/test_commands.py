@@ -110,7 +110,7 @@ def test_names_from_the_wire_do_not_steer_the_terminal(cable):
     with Device(replace(MODEL, identity=hostile), cable[1], persist=False):
         assert "a?[2Jb" in pndev(cable[0], "scan", "-i", cable[0].name, "--seconds", "1")
     record = logging.makeLogRecord({"msg": "plc\x1b[2J\n12:00:00.000 forged", "levelno": 20})
-    assert _LogFormat().format(record).endswith(" plc\\x1b[2J\n  12:00:00.000 forged")
+    assert _LogFormat().format(record).endswith(" plc?[2J\n  12:00:00.000 forged")
 
 
 def test_output_to_a_full_disk_gets_a_message():

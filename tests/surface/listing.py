@@ -4,22 +4,29 @@ import ast
 import dataclasses
 import enum
 import inspect
+import json
 import re
 import textwrap
 from collections.abc import Mapping
 from functools import cached_property
 from importlib import import_module
 from importlib.metadata import distribution
+from pathlib import Path
 from types import SimpleNamespace
 
 import click
 import pydantic
+from click.testing import CliRunner
 
+from pndev import ChannelDiagnosis, Device
 from pndev.cli import main
+from pndev.cli.check import command as check
 from pndev.devices.dsiemod import C_CLIENT
 from pndev.testing import plugin
 from pndev.web.faults import KINDS
+from pndev.web.journal import Journal
 from pndev.web.routes import Routes
+from pndev.web.watched import Watched
 
 PACKAGES = (
     "pndev",
@@ -33,9 +40,13 @@ PACKAGES = (
 )
 # Users are handed these, and never make one: their constructors are free to change.
 HANDED_OUT = {
+    *("Backend", "Timer"),
     *("Buffers", "Connection", "CycleFigures", "EthernetPort", "Fault", "Faults", "Histogram"),
     *("Inputs", "Outputs", "Parameters", "Plc", "PlcSlot", "PlcStation", "Slots", "Subslot"),
 }
+_ROOT = Path(__file__).parents[2]
+_CHECKED = ("examples/modbus-master.toml", "examples/plant.toml", "tests/gsdml/mixer.xml")
+_NAMED_BY_USERS = (".contents", ".counters", ".defaults", ".labels", ".lamps", ".values")
 _DUNDERS = re.compile(r"__(a?enter|a?exit|call|contains|[gs]etitem|iter|len)__")
 
 
@@ -46,8 +57,8 @@ def exported():
 
 
 def _value(value):
-    if isinstance(value, enum.Enum):
-        return f"{type(value).__name__}.{value.name}"
+    if isinstance(value, enum.IntEnum):
+        return str(int(value))
     text = repr(value)
     return text if len(text) <= 80 and " at 0x" not in text and "Path(" not in text else "..."
 
@@ -93,7 +104,7 @@ def members(kind):
     for base in (base for base in _ours(kind) if id(base) not in inherited):
         for name in sorted(_attributes(base) | vars(base).keys()):
             hidden = name.startswith("_") and not _DUNDERS.fullmatch(name)
-            if issubclass(kind, pydantic.BaseModel) and name.startswith("model_"):
+            if issubclass(kind, pydantic.BaseModel) and name in dir(pydantic.BaseModel):
                 continue
             if not hidden and name not in getattr(kind, "__members__", ()):
                 yield name, _member(base, name)
@@ -170,8 +181,29 @@ def c_library():
         yield "dsmod.h " + " ".join(found.split())
 
 
+def _keys(path, value):
+    """Tables whose keys are the user's own names are not entered."""
+    for item in value if isinstance(value, list) else [value]:
+        named = path.endswith(_NAMED_BY_USERS) or (path.endswith(".slots") and item is value)
+        if isinstance(item, dict) and not named:
+            for key, inner in item.items():
+                yield f"{path}.{key}"
+                yield from _keys(f"{path}.{key}", inner)
+
+
+def json_keys():
+    for name in _CHECKED:
+        summary = json.loads(CliRunner().invoke(check, [str(_ROOT / name), "--json"]).stdout)
+        yield from sorted(set(_keys(f"check {summary['kind']}: ", summary)))
+    device = Device.from_file(_ROOT / _CHECKED[0], "unused", slots={1: "in-2"})
+    device.add_diagnosis(1, ChannelDiagnosis(1))
+    device.faults.bad_status(1)
+    details = Watched(1, device, Journal(1)).details()
+    yield from sorted(set(_keys("GET device: ", details)))
+
+
 def surface():
-    return [*python(), *commands(), *web(), *sorted(plug_ins()), *c_library()]
+    return [*python(), *commands(), *json_keys(), *web(), *sorted(plug_ins()), *c_library()]
 
 
 if __name__ == "__main__":

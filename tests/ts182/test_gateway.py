@@ -262,9 +262,7 @@ def test_384_bytes_each_way_or_1024(network, settings, most):
 
 def test_the_catalogue():
     sizes = {
-        (sub.input_layout.size, sub.output_layout.size)
-        for module in MODEL.modules
-        for sub in module.submodules
+        (sub.input_size, sub.output_size) for module in MODEL.modules for sub in module.submodules
     }
     steps = (1, 2, 4, 8, 16, 32, 64, 128)
     assert sizes == {size for n in steps for size in ((n, 0), (0, n), (n, n))}

@@ -155,7 +155,7 @@ def test_a_real_vendors_file_with_a_pkw_module_for_each_direction(field_data, st
     device = start_card(gsdml=path)
     point = load(path).access_point()
     ids = {
-        (sub.input_layout.size, sub.output_layout.size): entry.id
+        (sub.input_size, sub.output_size): entry.id
         for entry in point.modules
         for sub in entry.module.submodules
     }

@@ -41,7 +41,7 @@ from pndev.devices.dsiemod.lbus import (
 from pndev.devices.dsiemod.line import Line
 from pndev.devices.dsiemod.mailbox import Events, Requests, next_id
 from pndev.devices.dsiemod.payloads import ID, Sizes, SlaveCfg
-from pndev.devices.throttle import printable
+from pndev.terminal import printable
 
 LOG_LEVELS = (logging.ERROR, logging.WARNING, logging.INFO, logging.DEBUG)
 MAX_LOG = 256

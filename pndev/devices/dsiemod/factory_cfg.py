@@ -12,7 +12,7 @@ from typing import Any
 from pndev import ConfigError, Identity, check_station_name
 from pndev.devices.dsiemod import encoding
 from pndev.devices.dsiemod.encoding import CODE_PAGE
-from pndev.devices.throttle import printable
+from pndev.terminal import printable
 
 MAX_SIZE = 64 * 1024
 TEXT_LIMITS = {"model_name": 31, "dflt_pn_station_name": 31, "order_num": 20, "descriptor": 53}

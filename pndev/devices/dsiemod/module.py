@@ -12,7 +12,7 @@ from pndev.devices.dsiemod.factory_cfg import FactoryCfg
 from pndev.devices.dsiemod.lbus import EventCode
 from pndev.devices.dsiemod.model import ModuleModel, ModuleSettings, check_ids, has_own_gsdml
 from pndev.devices.dsiemod.services import Services
-from pndev.devices.throttle import Throttle
+from pndev.loglimit import LimitedLog
 
 _FOR_THE_HOST = {
     "name": EventCode.NETWORK,
@@ -45,7 +45,7 @@ class _Module:
         self._settings = settings
         self._cfg = cfg
         self._delivered = device.model
-        self._report = Throttle(partial(device.report, "dsiemod"), time.monotonic)
+        self._report = LimitedLog(partial(device.report, "dsiemod"), time.monotonic)
         self._show(State.OFF)
         device.on_state(self._show)
         device.on_event(self._heard)

@@ -17,7 +17,7 @@ from pndev import Device
 from pndev.devices.dsiemod.lbus import MAX_BLOCK, NO_ADDRESS
 from pndev.devices.dsiemod.mailbox import MAX_REQUESTS
 from pndev.devices.dsiemod.model import ModuleSettings
-from pndev.devices.throttle import Throttle
+from pndev.loglimit import LimitedLog
 
 if TYPE_CHECKING:
     from pndev.devices.dsiemod.tftp import Address, Receiver, TftpServer
@@ -42,7 +42,7 @@ class Services:
         self._tftp: TftpServer | None = None
         self._listeners: dict[socket.socket, Callable[[bytes, Address], None]] = {}
         self._asked: list[Future[bytes]] = []
-        self._report = Throttle(partial(device.report, "dsiemod"), time.monotonic)
+        self._report = LimitedLog(partial(device.report, "dsiemod"), time.monotonic)
 
     def __enter__(self) -> None:
         self._asked.clear()

@@ -7,7 +7,7 @@ from functools import partial
 from pndev import Device, Event, State, Subslot
 from pndev.devices.ioab103.adapter import Adapter
 from pndev.devices.ioab103.telegrams import MAPPING_RECORD, PPOS, Ppo, PzdMapping
-from pndev.devices.throttle import Throttle
+from pndev.loglimit import LimitedLog
 
 RUN_WELL, RUN_MISFIT = "blinking green, 1 Hz", "blinking green, 2 Hz"
 
@@ -16,7 +16,7 @@ class Card:
     """Call take() before a round of the adapter, and show() after it."""
 
     def __init__(self, device: Device, clock: Callable[[], float]) -> None:
-        report = Throttle(partial(device.report, "drive"), clock)
+        report = LimitedLog(partial(device.report, "drive"), clock)
         self.adapter = Adapter(lambda text: report(text, logging.WARNING))
         self._device = device
         self._subslot: Subslot | None = None

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from pndev import State
 from pndev.backends import Backend, BackendSettings, Timer
-from pndev.devices.throttle import Throttle
 from pndev.devices.ur205pn import frames, objects
 from pndev.devices.ur205pn.frames import Command, Frame, Phase, Reader, Rejection
+from pndev.loglimit import LimitedLog
 
 
 class CardSettings(BackendSettings):
@@ -31,7 +31,7 @@ class Card(Backend):
         self._host_phase: int | None = None
         self._codes = b""
         self._life = 0
-        self._announce = Throttle(partial(self.device.report, "card"), self.now)
+        self._announce = LimitedLog(partial(self.device.report, "card"), self.now)
         self._plugged = objects.Plugged(self.device)
         self._status = self._cycle = self._gap = Timer()
 

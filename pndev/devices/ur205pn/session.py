@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable
 
 from pndev import Sample
-from pndev.devices.throttle import Throttle
 from pndev.devices.ur205pn import objects
 from pndev.devices.ur205pn.frames import (
     GAP,
@@ -18,6 +17,7 @@ from pndev.devices.ur205pn.frames import (
     Rejection,
 )
 from pndev.devices.ur205pn.pkw import PkwTable, Responder
+from pndev.loglimit import LimitedLog
 
 _SILENCE = 2.0
 _UNHEARD_STATUSES = 10
@@ -50,7 +50,7 @@ class Session:
         self._on_cycle = on_cycle
         self._pkw = Responder(table)
         self._life = self._unheard = 0
-        self._log = Throttle(
+        self._log = LimitedLog(
             lambda text, level: log.log(level, "%s", text), lambda: self._last_byte
         )
         self.start(0.0)

@@ -67,7 +67,7 @@ def _shape(model):
     return [
         (
             (module.ident, tuple(module.slots), sub.ident, sub.subslot, sub.api),
-            (sub.input_layout.size, sub.output_layout.size),
+            (sub.input_size, sub.output_size),
             sorted((one.index, one.default) for one in sub.records if one.parameter),
         )
         for module in model.modules

@@ -478,6 +478,6 @@ def controller(data):
                 with plc.lock:
                     link.frame_changed((step * size).ljust(size)[:size], 0x35)
         for part in filter(link.usable, link.project.parts):
-            assert len(link.inputs(part.key).data) == part.submodule.input_layout.size
+            assert len(link.inputs(part.key).data) == part.submodule.input_size
         assert all(alarm.describe_payload(each.payload).isprintable() for each in link.alarms)
     assert link.ended and not plc.links and not plc.client.calls

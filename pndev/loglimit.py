@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 
+from pndev.terminal import printable
+
 LINES_A_SECOND = 10
 
 
-def printable(text: str) -> str:
-    """So that it cannot steer the user's terminal."""
-    return "".join(char if char.isprintable() else "?" for char in text)
-
-
-class Throttle:
+class LimitedLog:
     """Stands before `report(message, level=level)`, and says when it starts to leave lines out."""
 
     def __init__(self, report: Callable[..., object], clock: Callable[[], float]) -> None:
