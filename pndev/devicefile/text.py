@@ -8,6 +8,7 @@ from typing import Any
 
 from pndev.devicefile.messages import Location, Problems, file_error, key_text
 from pndev.files import marked_encoding, read_bytes, tidied
+from pndev.terminal import printable
 
 MAX_SIZE = 1 << 20
 MAX_DEPTH = 16
