@@ -3,6 +3,18 @@ import os
 import pytest
 from lxml import etree
 
+from pndev.gsdml.read import load
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "device.xml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load(path)
+
+    return read
+
 
 @pytest.fixture(scope="session")
 def schema():

@@ -19,16 +19,6 @@ def mixer():
     return load(MIXER)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        path = tmp_path / "device.xml"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load(path)
-
-    return read
-
-
 def places(project):
     return [(part.slot, part.submodule.subslot, part.submodule.ident) for part in project]
 

@@ -12,16 +12,6 @@ MIXER = Path(__file__).with_name("mixer.xml")
 TEXT = MIXER.read_text(encoding="utf-8")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        path = tmp_path / "device.xml"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load(path)
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("old", "new"),
     [
