@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pndev import PndevError, plugins
 from pndev.controller import Controller, Project
 from pndev.net.private import PrivateNetwork
+from pndev.web.server import WORKERS
 from soak.line import UNIT, Line, read_answer, read_request, write_request
 from soak.noise import Noise
 from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, PLC_IP, eventually
@@ -19,7 +20,7 @@ MODULE = "inout-32"
 WATCHDOG = 1.9
 _CYCLE = 0.004
 _WEB = ("127.0.0.1", 8080)  # in the device's namespace
-_WEB_BURST = min(32, os.cpu_count() + 4) + 8
+_WEB_BURST = 4 * WORKERS
 _PAUSE = 0.015
 _DEVICE_FILE = f"""\
 model = "ts182"

@@ -132,7 +132,8 @@ class BaseHost(ABC):
     def _move_to(self, ip: IpSuite) -> None:
         self._close_udp()
         if ports := self._keeper.ports:
-            ports.address.set(ip, for_all=self._has_unbound_sockets)
+            # The user's own choice may serve the whole PC; one from the cable may not.
+            ports.address.set(ip, for_all=self._has_unbound_sockets or ip == self._options.ip)
             self._listen_at(ip)
 
     def _listen_udp(

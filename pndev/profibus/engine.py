@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from pndev.backends import PortError
 from pndev.engine import Options, StationInfo
-from pndev.engine.store import Store, default_directory
+from pndev.engine.store import Store, open_store
 from pndev.errors import PndevError
 from pndev.model.application import Application, Connection, Event, State
 from pndev.model.diagnosis import Diagnosis
@@ -74,12 +74,10 @@ class ProfibusEngine:
 
     def start(self) -> None:
         with ExitStack() as undo:
-            if self._options.persist:
-                place = "profibus-" + str(self._settings.port).removeprefix("pty:")
-                folder = self._options.state_dir or default_directory(self._model.name, place)
-                self._store = Store(folder)
-                undo.callback(self._store.close)
-                self._stored = self._store.load()
+            place = "profibus-" + str(self._settings.port).removeprefix("pty:")
+            self._store, stored = open_store(self._options, self._model.name, place, undo)
+            if self._store:
+                self._stored = stored
             if self._settings.address == SWITCH_FACTORY:
                 self._save(Stored())
             self.slave = self._new_slave()

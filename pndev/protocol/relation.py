@@ -16,7 +16,7 @@ from pndev.protocol.alarms import AlarmChannel, Endpoints
 from pndev.protocol.binding import Binding, bind
 from pndev.protocol.host import Context, Cyclic, CyclicPlan
 from pndev.protocol.rpc_client import PendingCall, Reply, RpcClient
-from pndev.protocol.rpc_server import Call
+from pndev.protocol.rpc_server import Caller
 from pndev.wire import alarm, connect, control, ethernet, modules, rpc
 from pndev.wire.address import mac_text
 from pndev.wire.alarm import AlarmType, Notification
@@ -42,7 +42,7 @@ class Relation:
         context: Context,
         client: RpcClient,
         request: ConnectRequest,
-        call: Call,
+        call: Caller,
         changed: Callable[["Relation"], None],
     ) -> None:
         self._context = context

@@ -19,7 +19,7 @@ from pndev.protocol.binding import Binding, wanted_by
 from pndev.protocol.host import Context
 from pndev.protocol.relation import Phase, Relation
 from pndev.protocol.rpc_client import RpcClient
-from pndev.protocol.rpc_server import Call
+from pndev.protocol.rpc_server import Caller
 from pndev.wire import alarm, connect_answer, rpc
 from pndev.wire.alarm import AlarmType
 from pndev.wire.codec import pack
@@ -66,7 +66,7 @@ class Relations:
         for relation in reversed(list(self)):
             relation.abort(reason, cause)
 
-    def connect(self, call: Call, blocks: bytes, maximum: int, name: str) -> bytes:
+    def connect(self, call: Caller, blocks: bytes, maximum: int, name: str) -> bytes:
         """The answer's blocks; raises Refusal."""
         context = self._context
         request = ConnectRequest.decode(blocks)

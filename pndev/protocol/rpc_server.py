@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 from uuid import UUID
 
 from pndev.protocol.fragments import Assembly, TooLarge, Transmission, wants_fack
@@ -16,6 +17,13 @@ ACTIVITY_LIFETIME = 60.0
 _FACK_TIMEOUT = 1.0
 _FACK_TRIES = 3
 _SEQUENCE_SPACE = 1 << 32
+
+
+class Caller(Protocol):
+    """What a connection keeps of the call that began it."""
+
+    request: Packet
+    address: Address
 
 
 class Call:

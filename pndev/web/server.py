@@ -5,7 +5,7 @@ import logging
 import socket
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Self
 
@@ -19,6 +19,7 @@ from pndev.web.routes import Routes
 from pndev.web.watched import Watched
 
 KEPT_PLANT_EVENTS = 1000
+WORKERS = 4
 _STOP_PATIENCE = 5.0
 
 # aiohttp would log a traceback for each malformed request. Routes logs our own faults.
@@ -84,6 +85,8 @@ class WebServer:
     async def _serve(
         self, listener: socket.socket, gate: access.Gate, begun: Future[Callable[[], object]]
     ) -> None:
+        # Few, and not one more for each core: they only wait for a device's lock.
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(WORKERS, "pndev web"))
         connected = clients.Clients()
         runner = web.AppRunner(
             Routes(self._devices, self._events, gate, connected).application(),

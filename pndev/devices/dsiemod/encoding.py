@@ -1,30 +1,15 @@
 """The text of a file that was saved as Unicode or on Chinese Windows, with or without a mark."""
 
-import codecs
 import re
 from contextlib import suppress
 from typing import NamedTuple
+
+from pndev.files import marked_encoding
 
 # The superset of GBK. The limits count bytes in it, and the host gets texts in it.
 CODE_PAGE = "gb18030"
 UNDECODED = "\ufffd"
 BOM = "\ufeff"
-# UTF-32's little-endian mark starts like UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-    BOM.encode(CODE_PAGE): CODE_PAGE,
-}
-# With no mark, the zeros of the first character tell: it is ASCII.
-_ZEROS = {
-    rb"[^\0]\0\0\0": "utf-32-le",
-    rb"\0\0\0": "utf-32-be",
-    rb"[^\0]\0": "utf-16-le",
-    rb"\0": "utf-16-be",
-}
 # The punctuation and the 3755 everyday characters of GBK; and GB18030's long form, like no other.
 _EVERYDAY = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]|.{4}")
 # GBK would take the "\xe4t" of a Western file's "Ger\xe4t" as one character.
@@ -41,9 +26,7 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes) -> Decoded:
-    marked = (name for mark, name in _MARKS.items() if raw.startswith(mark))
-    unmarked = (name for zeros, name in _ZEROS.items() if re.match(zeros, raw))
-    if encoding := next(marked, None) or next(unmarked, None):
+    if encoding := CODE_PAGE if raw.startswith(BOM.encode(CODE_PAGE)) else marked_encoding(raw):
         return Decoded(raw.decode(encoding, "replace"))
     if (text := _read_as("utf-8", raw)) is not None:
         return Decoded(text, not _THREE_BYTES_IN_UTF8.search(text) and _is_gbk(raw))

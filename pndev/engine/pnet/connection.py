@@ -4,7 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from itertools import count
-from typing import cast
 
 from pndev.engine.pnet.mirror import Mirror
 from pndev.engine.pnet.process import Event
@@ -88,7 +87,7 @@ class Connections(Relations):
             self._mirror.end()
             raise PndevError("p-net is not running")
         self.current = relation
-        return cast(Cyclic, self)  # but for figures(), since p-net keeps none
+        return self
 
     def write(self, data: bytes, status: int) -> None:
         self._call("write", data, not status & ethernet.STATUS_NO_PROBLEM)

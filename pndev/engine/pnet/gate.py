@@ -9,7 +9,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import cast
 from uuid import UUID
 
 from pndev.engine.pnet.build import Build
@@ -22,7 +21,6 @@ from pndev.protocol.host import Address, Context, SendDatagram
 from pndev.protocol.reads import StandardRecords
 from pndev.protocol.records import Records
 from pndev.protocol.relation import Phase, Relation
-from pndev.protocol.rpc_server import Call
 from pndev.protocol.station import Station
 from pndev.protocol.topology import Topology
 from pndev.wire import control, records, rpc
@@ -202,7 +200,7 @@ class Gate:
                 raise refusal(CallError.NO_RESOURCES, problem)
             if ConnectRequest.decode(blocks).ar.device_access:
                 raise refusal(CallError.NO_FREE_AR, "p-net has no DeviceAccess connection")
-            connections.connect(cast(Call, call), blocks, call.maximum, "")
+            connections.connect(call, blocks, call.maximum, "")
         except Refusal as error:
             if error.status in _OUR_REFUSALS or connections.current:
                 raise
