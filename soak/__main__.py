@@ -93,7 +93,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m soak", description=__doc__)
     parser.add_argument("--minutes", type=float, default=30, help="it takes at least that long")
     parser.add_argument("--connections", type=int, default=1000)
-    parser.add_argument("--allowed-kb", type=int, default=1024, help="growth of resident memory")
+    parser.add_argument("--allowed-kb", type=int, default=512, help="growth of resident memory")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     if options.connections < FEWEST_SAMPLES:

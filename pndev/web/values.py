@@ -7,15 +7,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pndev.device import Device
 from pndev.errors import ConfigError
-from pndev.model.image import Sample, Subslot
+from pndev.model.image import Inputs, Outputs, Sample, Subslot
 from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import Field, Layout
 from pndev.web.journal import Json
 
 _EXACT_IN_A_DOUBLE = 2**53
+# The last values of each image, since most stand still between two looks.
+_DECODED: WeakKeyDictionary[Inputs | Outputs, tuple[bytes, Json]] = WeakKeyDictionary()
 
 
 def to_json(value: object, type: str = "") -> object:
@@ -35,21 +38,25 @@ def to_json(value: object, type: str = "") -> object:
     return value
 
 
-def image(layout: Layout, sample: Sample) -> Json | None:
+def image(live: Inputs | Outputs, sample: Sample) -> Json | None:
     """One direction of a submodule; None if it has no data."""
-    if not layout.size:
+    if not live.size:
         return None
     return {
         "valid": sample.valid,
         "data": sample.data.hex(),
-        "values": _values(layout, sample.data),
-        "fields": _fields(layout),
+        "values": _values(live, sample.data),
+        "fields": _fields(live._layout),
     }
 
 
-@lru_cache(maxsize=512)
-def _values(layout: Layout, data: bytes) -> Json:
-    return {name: to_json(layout[name].decode(data), layout[name].value.type) for name in layout}
+def _values(live: Inputs | Outputs, data: bytes) -> Json:
+    known, values = _DECODED.get(live, (None, {}))
+    if data != known:
+        fields = ((name, live._layout[name]) for name in live)
+        values = {name: to_json(field.decode(data), field.value.type) for name, field in fields}
+        _DECODED[live] = data, values
+    return values
 
 
 @lru_cache(maxsize=512)

@@ -46,8 +46,8 @@ def _subslot(model: Model, subslot: Subslot, inputs: Sample, outputs: Sample) ->
         "subslot": subslot.subslot,
         "module": subslot.module.name,
         "submodule": submodule.name,
-        "inputs": values.image(submodule._input_layout, inputs),
-        "outputs": values.image(submodule._output_layout, outputs),
+        "inputs": values.image(subslot.inputs, inputs),
+        "outputs": values.image(subslot.outputs, outputs),
         "parameters": _parameters(subslot),
         "diagnoses": [_diagnosis(model, diagnosis) for diagnosis in subslot.diagnoses],
     }
