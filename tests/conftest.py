@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from pyroute2 import IPRoute
 
 from pndev import Device, PndevError
 from pndev.controller import Controller
@@ -21,6 +22,14 @@ try:
     NO_RIGHTS = None
 except PndevError as error:
     NO_RIGHTS = str(error)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _loopback_is_up():
+    """Without root, the tests run in a namespace of their own, where it starts down."""
+    with IPRoute() as netlink:
+        if netlink.link("get", ifname="lo")[0]["state"] != "up":
+            netlink.link("set", ifname="lo", state="up")
 
 
 @pytest.fixture(autouse=True)

@@ -127,6 +127,7 @@ class Stage:
             "PYTHONPATH": f"{ROOT}:{home}/examples/conveyor",
             "PYTHONUNBUFFERED": "1",
             "PNET_PREFIX": PNET_PREFIX,
+            "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH", ""),  # some Pythons need it
             "LANG": "C.UTF-8",
             "SNMP_PERSISTENT_DIR": str(home / ".snmp"),
         }

@@ -130,7 +130,9 @@ def test_tshark_decodes_every_record_and_alarm(cable, plc, start_device, cleanup
         device.pull(2)
         device.plug(2, module)
     link.wait(lambda: link.alarms and link.alarms[-1].type == 4)
-    link.wait(lambda: link.inputs(2).valid)
+    # Valid inputs may still be those from before the pull, so wait for the plug's own last step.
+    ready = block(0x0113, bytes(26))[:6]
+    eventually(lambda: any(ready in frame.data for frame in list(recorder.frames)))
     device.disconnect()
     link.wait(lambda: link.ended)
 

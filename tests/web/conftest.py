@@ -1,20 +1,11 @@
 from contextlib import ExitStack
 
 import pytest
-from pyroute2 import IPRoute
 
 from pndev import Device
 from pndev.web import WebServer
 from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE
 from tests.web.site import MODEL, PROJECT, SLOTS
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _loopback_is_up():
-    """Without root, the tests run in a namespace of their own, where it starts down."""
-    with IPRoute() as netlink:
-        if netlink.link("get", ifname="lo")[0]["state"] != "up":
-            netlink.link("set", ifname="lo", state="up")
 
 
 @pytest.fixture
