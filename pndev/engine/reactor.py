@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import mmap
 import os
 import selectors
 import socket
@@ -37,6 +38,8 @@ class Reactor:
         self.failures = 0
         self._selector = selectors.DefaultSelector()
         self._wake_fd: int | None = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
+        # recvfrom() would take 64 KiB for each packet and give most back, which splinters the heap.
+        self._packet = mmap.mmap(-1, MAX_PACKET, mmap.MAP_PRIVATE)
         self._stopping = False
         self._thread: threading.Thread | None = None
 
@@ -71,10 +74,10 @@ class Reactor:
 
         def on_readable() -> None:
             try:
-                data, source = sock.recvfrom(MAX_PACKET)
+                size, source = sock.recvfrom_into(self._packet)
             except OSError:
                 return  # the link went down, or an earlier step closed the socket
-            handle(data, source)
+            handle(self._packet[:size], source)
 
         self.watch(sock, on_readable)
 

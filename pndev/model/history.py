@@ -14,6 +14,8 @@ _TRIMMED_BYTES = MAX_BYTES * 7 // 8  # well below, so that trimming is rare
 _HEADER = struct.Struct("=d?")  # the time and the validity, before each entry's data
 # Only the newest write can still go out; the others are kept for a sender that is held up.
 _MAX_UNSENT = 32
+# One long array would move from thread to thread as it grows, and leave holes in each one's heap.
+_PAGE = 2048
 
 
 class Change(NamedTuple):
@@ -64,7 +66,8 @@ class Log:
 
     def __init__(self, size: int) -> None:
         self._step = _HEADER.size + size
-        self._entries = bytearray()
+        self._pages: list[bytearray] = []
+        self._size = 0
         self._last = (bytes(size), False)
         self._last_time = 0.0
         self._wire: WireTimes | None = None
@@ -76,14 +79,17 @@ class Log:
         journal.logs.add(self)
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return self._size
 
     def add(self, data: bytes, valid: bool, time: float | None) -> None:
         """With no time, it is now."""
         if (data, valid) != self._last:
             self._last = (data, valid)
             self._last_time = max(self._last_time, time or self.journal.clock())
-            self._entries += _HEADER.pack(self._last_time, valid) + data
+            if not self._pages or len(self._pages[-1]) >= _PAGE:
+                self._pages.append(bytearray())
+            self._pages[-1] += _HEADER.pack(self._last_time, valid) + data
+            self._size += self._step
             self.journal.grown(self._step)
 
     def add_when_sent(self, data: bytes, valid: bool, wire: "WireTimes | None") -> None:
@@ -100,17 +106,23 @@ class Log:
         return not (self._wire and self._wire.expects(self))
 
     def keep_newest(self, size: int) -> None:
-        excess = len(self._entries) - max(1, size // self._step) * self._step
-        if excess > 0:
-            del self._entries[:excess]
+        kept = max(1, size // self._step) * self._step
+        while self._size > kept:
+            oldest = self._pages[0]
+            excess = min(self._size - kept, len(oldest))
+            del oldest[:excess]
+            if not oldest:
+                del self._pages[0]
+            self._size -= excess
             self.complete = False
 
     def newest_first(self) -> Iterator[Change]:
         """Each value is the image's bytes."""
         self.up_to_date()
-        for at in range(len(self._entries) - self._step, -1, -self._step):
-            time, valid = _HEADER.unpack_from(self._entries, at)
-            yield Change(time, bytes(self._entries[at + _HEADER.size : at + self._step]), valid)
+        for page in reversed(self._pages):
+            for at in range(len(page) - self._step, -1, -self._step):
+                time, valid = _HEADER.unpack_from(page, at)
+                yield Change(time, bytes(page[at + _HEADER.size : at + self._step]), valid)
 
 
 class WireTimes:

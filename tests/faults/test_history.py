@@ -145,3 +145,13 @@ def test_a_nan_is_one_change():
     play(outputs, t1=b"\x7f\xc0\0\0\1", t2=b"\x7f\xc0\0\0\2")
     (change,) = outputs.history("x")
     assert math.isnan(change.value)
+
+
+def test_trimming_keeps_the_newest_changes_whole_and_in_order():
+    log = Log(3)
+    for number in range(1, 1001):
+        log.add(number.to_bytes(3), True, number)
+    for count in (1000, 829, 700, 171, 1):
+        log.keep_newest(count * len(log) // sum(1 for _ in log.newest_first()))
+        kept = [(change.time, int.from_bytes(change.value)) for change in log.newest_first()]
+        assert kept == [(number, number) for number in range(1000, 1000 - count, -1)]
