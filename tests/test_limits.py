@@ -1,12 +1,16 @@
 """The API's queues and tables, driven far past their limits under caps on memory and time."""
 
 import logging
+import platform
+import resource
 import threading
+from pathlib import Path
 
 import pytest
 
 from pndev import Device, Event, PndevError, RecordError, RecordRequest
 from pndev.callbacks import MAX_BACKLOG
+from pndev.cli import heap
 from pndev.faults.catalog import MAX_ACTIVE
 from pndev.model import history
 from pndev.testing import capture
@@ -91,3 +95,20 @@ def test_a_failed_tests_capture(cable, tmp_path):
     finally:
         frames.close()
     assert path.stat().st_size == 24 + (16 + 16) * (capture.MAX_CYCLIC + capture.MAX_OTHERS)
+
+
+def resident_before_and_after_a_trim():
+    def resident():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+
+    blocks = [b"x" * (60_000 + number) for number in range(400)]
+    del blocks[:-1]  # the last one keeps the heap from shrinking by itself
+    before = resident()
+    heap.trim()
+    return before, resident()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc keeps the holes")
+def test_holes_in_the_heap_go_back_to_the_system():
+    before, after = capped(resident_before_and_after_a_trim)
+    assert before - after > 15 * 2**20

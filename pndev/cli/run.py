@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from pndev import ConfigError, Device, Plant, Sample, Snmp, Subslot, sources
-from pndev.cli import common, watch
+from pndev.cli import common, heap, watch
 from pndev.engine import TIMINGS
 from pndev.plant import MAX_DEVICES
 
@@ -136,7 +136,10 @@ def command(
             log.info("the page is at %s", link)
         shown: dict[Device, dict[Subslot, Sample]] = {device: {} for device in devices}
         buffers: dict[Device, dict[str, bytes]] = {device: {} for device in devices}
+        seconds = 0
         while not stop.wait(1.0):
+            if (seconds := seconds + 1) % heap.TRIM_EVERY == 0:
+                heap.trim()
             for device in devices:
                 if monitor:
                     watch.show_buffers(device, buffers[device])
