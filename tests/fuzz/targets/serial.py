@@ -304,7 +304,8 @@ def poll(data, backend, commands, framing, frame):
         assert rig.now < calm_since + 5, "the commands do not work again"
         rig.advance(0.03)
         while disturbances:
-            disturb(rig, disturbances.pop())
+            disturb(rig, kind := disturbances.pop())
+            calm_since = calm_since if kind == GOOD else rig.now  # a replug takes time
         for first, end in ((0, 2), (2, 4), (4, 8)):
             seen = rig.inputs.data[2 + first : 2 + end]
             if any(seen) and seen != healthy[first:end]:
