@@ -14,7 +14,7 @@ NOT_RUN = {
     r"\bapt(-get)? ": "it changes the machine; .ci/run installs what the tests need",
     r"-m venv|\bpip install": "it needs a package index; .ci/run installs in this way",
     r"pytest (-n|.*\btests/)": "it runs this test suite",
-    r"-m tests\.": "the long runs of the test suite take minutes",
+    r"-m (tests\.|soak)": "the long runs take minutes; the suite has a short one of each",
     r"pytest .*\bbench/": "a benchmark takes minutes and a quiet machine",
     r"PNET_|--engine pnet": "p-net is the user's to build; tests/engines runs it where it is",
     r"\bnc ": "CI has no netcat; tests/dsiemod sends the same datagram",
