@@ -1,5 +1,6 @@
 """What both engines run on: the interfaces, the address, UDP and the state file."""
 
+import logging
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -27,6 +28,9 @@ from pndev.wire.address import IpSuite
 from pndev.wire.ethernet import Frame
 from pndev.wire.status import Abort
 
+# Lets a network manager finish, and keeps a quarrel with one from taking the CPU.
+_PUT_BACK_AFTER = 0.3
+
 
 class BaseHost(ABC):
     """Made on the reactor's thread. `undo` takes it all down again."""
@@ -47,6 +51,7 @@ class BaseHost(ABC):
         self._options = options
         self._stopped = False
         self._udp: dict[int | None, socket.socket] = {}
+        self._put_back = reactor.timers.timer(self._put_address_back)
         names = [interface.name for interface in options.interfaces]
         self._keeper = Keeper(reactor, names, self, undo)
         assert self._keeper.ports
@@ -80,7 +85,22 @@ class BaseHost(ABC):
 
     def links_changed(self, ports: Ports) -> None:
         ports.address.route(self.station.ip)
+        if not self._put_back.running and ports.address.is_lost():
+            self._put_back.start(_PUT_BACK_AFTER)
         self._follow_links()
+
+    def _put_address_back(self) -> None:
+        """The sockets stay bound to it meanwhile, so a connection outlives the loss."""
+        if not ((ports := self._keeper.ports) and ports.address.is_lost()):
+            return
+        loss = f"another program removed {self.station.ip.address} from {ports.station.name}"
+        try:
+            ports.address.put_back()
+        except PndevError as error:
+            self.context.report("address", f"{loss}; {error}", logging.ERROR)
+        else:
+            cure = "`pndev doctor` says how to keep a network manager away"
+            self.context.complain("address", f"{loss}, and pndev has put it back; {cure}")
 
     def move_out(self, cause: str) -> None:
         self.relations.abort_all(Abort.LINK_DOWN, f"the interface {cause}")

@@ -35,6 +35,7 @@ class OwnAddress:
         self._link = link
         self._table = _FIRST_TABLE + link.index
         self._for_all = False
+        self._added = IpSuite()
 
     def set(self, ip: IpSuite, *, for_all: bool = False) -> None:
         """With `for_all`, sockets that are not bound to the address reach its subnet too."""
@@ -42,19 +43,30 @@ class OwnAddress:
         self._for_all = for_all
         if not ip:
             return
-        netlink, index, address = self._netlink, self._link.index, str(ip.address)
-        if any(found.get("address") == address for found in addresses(netlink, index)):
+        if self._is_there(ip):
             return  # the host's own: we use it, and leave it
         with explained(f"give {self._link.name} the address {ip.address}"):
-            netlink.addr(
+            self._netlink.addr(
                 "add",
-                index=index,
-                address=address,
+                index=self._link.index,
+                address=str(ip.address),
                 prefixlen=ip.prefix,
                 label=LABEL,
                 flags=_IFA_F_NOPREFIXROUTE,
             )
+        self._added = ip
         self.route(ip)
+
+    def _is_there(self, ip: IpSuite) -> bool:
+        listed = addresses(self._netlink, self._link.index)
+        return any(found.get("address") == str(ip.address) for found in listed)
+
+    def is_lost(self) -> bool:
+        """Whether another program has removed the address that we added."""
+        return bool(self._added) and not self._is_there(self._added)
+
+    def put_back(self) -> None:
+        self.set(self._added, for_all=self._for_all)
 
     def route(self, ip: IpSuite) -> None:
         """Add the routes. The kernel drops them whenever the interface goes down."""
@@ -79,6 +91,7 @@ class OwnAddress:
 
     def clear(self) -> None:
         """Remove what we added, in this run or in one that crashed."""
+        self._added = IpSuite()
         with explained(f"remove our address from {self._link.name}"):
             for own in self._own():
                 with _keeping_secondaries(self._link.name), _unless_gone():

@@ -23,9 +23,10 @@ Netlink = Any  # pyroute2's IPRoute, which belongs to the thread that first uses
 
 _IFF_UP, _IFF_LOWER_UP = 0x1, 0x10000
 _ARPHRD_ETHER = 1
-_RTMGRP_LINK = 1
+_RTMGRP_LINK, _RTMGRP_IPV4_IFADDR = 0x1, 0x10
+_RTM_NEWADDR = 20
 _LONGEST_NAME = 15
-_NEWS = struct.Struct("=20xi")  # of a message about a link, only the index
+_NEWS = struct.Struct("=4xH14xi")  # the type and the index, for a link as for an address
 _DUMP_TRIES, _DUMP_PAUSE = 50, 0.02
 _SIOCETHTOOL, _ETHTOOL_GSET = 0x8946, 1
 _ETHTOOL_CMD = "=I8xHB3xB9xH14x"  # the command, speed, duplex, autonegotiation, speed's high half
@@ -130,19 +131,21 @@ def speed(name: str) -> tuple[int, bool, bool]:
 
 
 def link_monitor() -> socket.socket:
-    """A socket that becomes readable when any link changes."""
+    """A socket that becomes readable when any link or IPv4 address changes."""
     monitor = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-    monitor.bind((0, _RTMGRP_LINK))
+    monitor.bind((0, _RTMGRP_LINK | _RTMGRP_IPV4_IFADDR))
     return monitor
 
 
 def changed_links(monitor: socket.socket) -> set[int] | None:
-    """Empties the monitor. Returns the indexes of what changed, or None if news was lost."""
+    """Empties the monitor. Returns the links that changed or lost an address; None if unknown."""
     indexes: set[int] = set()
     overflowed = False
     while True:
         try:
-            indexes.update(_NEWS.unpack(monitor.recv(_NEWS.size)))
+            kind, index = _NEWS.unpack(monitor.recv(_NEWS.size))
+            if kind != _RTM_NEWADDR:
+                indexes.add(index)
         except BlockingIOError:
             return None if overflowed else indexes
         except OSError as error:

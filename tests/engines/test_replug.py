@@ -1,4 +1,4 @@
-"""An interface that disappears and returns, under both engines."""
+"""An interface or an address that disappears and returns, under both engines."""
 
 import logging
 import os
@@ -107,6 +107,27 @@ def test_a_new_mac_address_is_taken_up(adapter, plc, device):
     told(events, "interface", "in use again")
     exchange(plc, device)
     assert device.mac == "02:00:00:00:00:79"
+
+
+def test_an_address_that_a_network_manager_removes_is_put_back(adapter, plc, start):
+    side, device = adapter.device_side, start(ip=f"{DEVICE_IP},192.168.0.99")
+    events, routes = events_of(device), ip(side, "-4 route show table all")
+    for _ in range(2):
+        events.clear()
+        ip(side, "-4 address flush dev usb0")
+        told(events, "address", "another program removed 192.168.0.10 from usb0")
+        assert ip(side, "-4 route show table all") == routes
+    exchange(plc, device)
+
+
+def test_an_address_that_the_host_takes_over_stays_the_hosts(adapter, plc, start_device):
+    side, device = adapter.device_side, start_device(MODEL)
+    with device.slots.together():
+        ip(side, "-4 address flush dev usb0")
+        ip(side, f"address add {DEVICE_IP} dev usb0")
+    exchange(plc, device)
+    device.stop()
+    assert DEVICE_IP in ip(side, "address show usb0")
 
 
 def test_an_obstacle_is_named_once_and_outlasted(adapter, plc, start_device, monkeypatch):
