@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pndev.controller import Controller, Project
 from pndev.devices.loopback import MODEL as LOOPBACK
+from pndev.engine import capabilities
 from pndev.engine.cyclic import PHASE_NS
 from pndev.net import links
 from pndev.protocol.host import CyclicPlan
@@ -100,6 +101,8 @@ class Arena:
         model, slots = LOOPBACK, FULL_FRAMES if full else {1: "inout-8"}
         if name == SAMPLE:
             model, slots = pnet_sample.MODEL, {1: "digital"}
+        elif name == PNET_ENGINE:
+            model = capabilities("pnet").fit(model)  # p-net's default build has only one port
         return Project.of(model, slots, cycle=cycle, watchdog=watchdog)
 
     def _start_pndev(self, name):
