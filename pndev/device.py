@@ -353,6 +353,8 @@ class Device:
 
     def remember(self, key: str, data: bytes) -> None:
         """Store bytes with the running device's state, until a factory reset."""
+        if not isinstance(key, str):  # JSON would bring 1 back as "1"
+            raise ConfigError(f"the key to remember is text, not {key!r}")
         self._engine.remember(key, bytes(memoryview(data)))
 
     def recall(self, key: str) -> bytes | None:

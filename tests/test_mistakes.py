@@ -51,6 +51,7 @@ MISTAKES = {
     "a slot is a number": lambda: device(slots={"1": "m"}),
     "give a ChannelDiagnosis": lambda: device().add_diagnosis(1, 6),
     "0xAFF0 is not the model's": lambda: device().on_read(print, 0xAFF0),
+    "is text, not 1": lambda: device().remember(1, b""),
     "no engine named 'p-net'": lambda: write_gsdml(MODEL, "unused", engine="p-net"),
 }
 
