@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -19,6 +19,7 @@ from pndev.gsdml import read_gsdml
 from pndev.model.application import Connection, EthernetPort, Event, State
 from pndev.model.description import Identity, Model, is_handler_index
 from pndev.model.diagnosis import Diagnosis, check_alarm_data, check_diagnosis
+from pndev.model.rack import FixedSlots
 from pndev.model.slots import SlotKey, Slots
 from pndev.net.namespace import Interface
 from pndev.program import Program
@@ -32,7 +33,7 @@ Callback = TypeVar("Callback", bound=Callable[[Any], Any])
 
 def check_station_name(name: str) -> None:
     """Raise ConfigError, with the reason, unless PROFINET allows the name."""
-    if problem := name_problem(name):
+    if problem := name_problem(name) if isinstance(name, str) else "it is not text":
         raise ConfigError(f"{name!r} is not a valid station name: {problem}")
 
 
@@ -69,7 +70,7 @@ class Device:
         *,
         name: str | None = None,
         ip: str | None = None,
-        slots: Mapping[int, str] | None = None,
+        slots: FixedSlots | None = None,
         state_dir: str | os.PathLike[str] | None = None,
         persist: bool = True,
         vendor_id: int | None = None,

@@ -13,6 +13,7 @@ from pndev import (
     Identity,
     Model,
     Module,
+    Parameter,
     Record,
     Submodule,
     Value,
@@ -28,6 +29,11 @@ MODEL = Model("m", IDENTITY, [Module(2, "m", [PART], slots=[1], fixed=True)], po
 
 def device(**options):
     return Device(MODEL, "unused", **options)
+
+
+def two_modules(second_ident, **options):
+    first = Module(2, "a", [PART], slots=[1], **options)
+    return Model("m", IDENTITY, [first, Module(second_ident, "b", [PART], slots=[1], **options)])
 
 
 MISTAKES = {
@@ -52,6 +58,12 @@ MISTAKES = {
     "give a ChannelDiagnosis": lambda: device().add_diagnosis(1, 6),
     "0xAFF0 is not the model's": lambda: device().on_read(print, 0xAFF0),
     "is text, not 1": lambda: device().remember(1, b""),
+    "there is no type 'uint16'": lambda: Value("level", "uint16", 2),
+    "such as [(0, 10)]": lambda: Parameter("limit", allowed=(0, 10)),
+    "cannot tell the modules 'a' and 'b' apart": lambda: two_modules(2),
+    "'b' and 'a' are both fixed in slot 1": lambda: two_modules(3, fixed=True),
+    "['NAME'] from slot 1 on": lambda: device(slots="m"),
+    "it is not text": lambda: device(name=5),
     "no engine named 'p-net'": lambda: write_gsdml(MODEL, "unused", engine="p-net"),
 }
 
@@ -66,6 +78,46 @@ def test_a_mistake_is_named(message):
 def test_a_callback_must_be_a_function():
     with pytest.raises(TypeError, match="a function, not 3"):
         device().on_read(3)
+
+
+@pytest.mark.parametrize(
+    ("target", "name", "advice"),
+    [
+        (lambda subslot: subslot.inputs, "level", "inputs['level'] = VALUE"),
+        (lambda subslot: subslot.outputs, "valid", "outputs come from the PLC"),
+        (lambda subslot: subslot.parameters, "limit", "parameters['limit'] = VALUE"),
+        (lambda subslot: subslot, "inputs", "inputs.write(BYTES)"),
+    ],
+)
+def test_an_assignment_that_would_do_nothing(target, name, advice):
+    with pytest.raises(AttributeError) as caught:
+        setattr(target(device().slots[1]), name, 1)
+    assert advice in str(caught.value)
+
+
+def test_data_works_as_a_mapping():
+    inputs = device().slots[1].inputs
+    inputs["level"] = 7
+    assert dict(inputs) == {"level": 7}
+    assert ("level" in inputs, "speed" in inputs, inputs.get("speed")) == (True, False, None)
+
+
+def test_a_list_fills_the_slots_from_1():
+    slots = Device("loopback", "unused", slots=["in-1", "out-4"]).slots
+    assert (slots[1].inputs.size, slots[2].outputs.size) == (1, 4)
+    assert len(slots) == len(list(slots))
+
+
+def test_a_slot_that_is_not_there_says_why():
+    mine = Device("loopback", "unused", slots=["in-1"])
+    mine.pull(1)
+    for key, reason in {1: "has been pulled", 2: "wait for the connection", "1": "number"}.items():
+        with pytest.raises(KeyError, match=reason):
+            mine.slots[key]
+
+
+def test_a_gsdml_is_written_from_a_models_name(tmp_path):
+    assert 'ID="inout-8"' in write_gsdml("loopback", tmp_path).read_text("utf-8")
 
 
 def test_a_device_and_its_data_print_themselves():

@@ -56,10 +56,10 @@ def test_values_are_big_endian(value, given, raw):
         (Value("v"), 1.5, "whole number"),
         (Value("v", "Integer8"), -129, "from -128 to 127"),
         (Value("v", "Float32"), 1e39, "fits Float32"),
-        (Value("v", "Boolean"), "no", "True or False"),
+        (Value("v", "Boolean"), "no", "true or false"),
         (Value("v", "VisibleString", 2), "abc", "at most 2"),
         (Value("v", "OctetString", 2), 2, "exactly 2 bytes"),
-        (Value("w", bits=("v",)), 2, "True or False"),
+        (Value("w", bits=("v",)), 2, "true or false"),
     ],
 )
 def test_a_wrong_value_is_refused_with_its_range(value, given, message):

@@ -7,9 +7,10 @@ from pndev import ConfigError, PndevError, Sample
 from pndev.cli import common
 from pndev.controller import Controller, Link, Part, Project, Refused
 from pndev.gsdml.read import load
+from pndev.model.datatypes import TEXT
 from pndev.model.slots import SlotKey
 from pndev.model.spelling import slot_key, whole_number
-from pndev.model.values import TEXT, Field, Layout
+from pndev.model.values import Field, Layout
 from pndev.net.namespace import Interface
 from pndev.wire import alarm
 from pndev.wire.alarm import AlarmType, Notification

@@ -11,6 +11,7 @@ from pndev.backends.settings import Settings
 from pndev.devicefile.messages import Problems, under
 from pndev.errors import ConfigError
 from pndev.gsdml.vocabulary import LAST_SLOT, NOT_IN_XML
+from pndev.model.datatypes import BYTES
 from pndev.model.description import (
     MAX_FRAME_DATA,
     MAX_RECORD_SIZE,
@@ -22,7 +23,7 @@ from pndev.model.description import (
 )
 from pndev.model.diagnosis import ChannelDiagnosis
 from pndev.model.parameters import BIT, Parameter
-from pndev.model.values import BYTES, Value
+from pndev.model.values import Value
 
 MAX_MODULES = 1024
 MAX_PARAMETERS = 4096

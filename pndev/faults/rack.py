@@ -1,16 +1,16 @@
 """A rack that keeps a history, and whose modules can be exchanged for wrong ones."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 from pndev.engine import clock
 from pndev.model.description import Model, Module
 from pndev.model.history import Journal
 from pndev.model.image import Subslot
-from pndev.model.rack import Rack, Wanted
+from pndev.model.rack import FixedSlots, Rack, Wanted
 
 
 class BenchRack(Rack):
-    def __init__(self, model: Model, fixed: Mapping[int, str] | None) -> None:
+    def __init__(self, model: Model, fixed: FixedSlots | None) -> None:
         self.journal = Journal(clock.now)
         self._set_aside: dict[int, dict[int, Subslot]] = {}
         super().__init__(model, fixed)
@@ -18,9 +18,6 @@ class BenchRack(Rack):
     def adapt(self, project: Iterable[Wanted], busy: Collection[int] = ()) -> None:
         # A wrong module stays, whatever a PLC that connects anew asks for.
         super().adapt(project, {*busy, *self._set_aside})
-
-    def is_pulled(self, slot: int) -> bool:
-        return slot in self._pulled
 
     def module_for(self, slot: int, name: str) -> Module:
         return self._modules_for(slot, name)[0]

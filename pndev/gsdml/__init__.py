@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from pndev import plugins
 from pndev.engine import capabilities
 from pndev.model.description import Model
 
@@ -15,9 +16,14 @@ def read_gsdml(path: str | os.PathLike[str], *, access_point: str | None = None)
 
 
 def write_gsdml(
-    model: Model, directory: str | os.PathLike[str], *, snmp: bool = True, engine: str = "native"
+    model: Model | str,
+    directory: str | os.PathLike[str],
+    *,
+    snmp: bool = True,
+    engine: str = "native",
 ) -> Path:
     """Write the file for the engineering tool. `snmp` and `engine` say how the device will run."""
     from pndev.gsdml.write import save
 
-    return save(model, Path(directory), snmp=snmp, engine=capabilities(engine))
+    found = plugins.load_model(model) if isinstance(model, str) else model
+    return save(found, Path(directory), snmp=snmp, engine=capabilities(engine))

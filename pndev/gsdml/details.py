@@ -4,16 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pndev.gsdml.elements import Element, add, as_octets
-from pndev.gsdml.vocabulary import (
-    TYPE_SIZES,
-)
+from pndev.model.datatypes import BYTES, TEXT, TYPE_SIZES
 from pndev.model.description import (
     Model,
     Submodule,
 )
 from pndev.model.diagnosis import ChannelDiagnosis
 from pndev.model.parameters import BIT, BIT_AREA, Parameter
-from pndev.model.values import BYTES, TEXT, Value
+from pndev.model.values import Value
 
 _TYPES_WITH_BITS = ("Unsigned8", "Unsigned16", "Unsigned32", "Unsigned64", BYTES)
 _MAX_NAMED_BITS = 256

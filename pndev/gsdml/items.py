@@ -8,15 +8,15 @@ from dataclasses import replace
 from itertools import groupby
 
 from pndev.gsdml.document import Document, Element, children, tag
-from pndev.gsdml.vocabulary import TYPE_SIZES
+from pndev.model.datatypes import BYTES, LATER_TYPE_SIZES, TEXT, TYPE_SIZES, VALUE_TYPES
 from pndev.model.description import MAX_FRAME_DATA, MAX_RECORD_SIZE, Record, Submodule
 from pndev.model.parameters import BIT, BIT_AREA, Parameter
-from pndev.model.values import BYTES, TEXT, Value
+from pndev.model.values import Value
 
 MAX_IDENT = 0xFFFFFFFF
 PROFISAFE = "PROFIsafe"
 
-_SIZES = TYPE_SIZES | {"Integer32_S": 4, "Unsigned32_S": 4, "Float64+Status8": 9}
+_SIZES = TYPE_SIZES | LATER_TYPE_SIZES
 _TYPES = {name.lower(): name for name in (*_SIZES, "Boolean", BIT, BIT_AREA, TEXT, BYTES)}
 _WHOLE = re.compile(r"(Integer|Unsigned)(8|16|32|64)")
 _FLOATS = {"Float32": ">f", "Float64": ">d"}
@@ -97,7 +97,8 @@ def _values(doc: Document, direction: Element) -> tuple[Value, ...]:
                 bits[offset] = name(bit)
             count = max(bits, default=-1) + 1
             doc.spend(item, "values", count)
-            values.append(Value(own, kind, length, tuple(bits.get(n, "") for n in range(count))))
+            flags = tuple(bits.get(n, "") for n in range(count))
+            values.append(Value(own, kind if kind in VALUE_TYPES else BYTES, length, flags))
     return tuple(values)
 
 

@@ -35,18 +35,11 @@ def check_writable(model: Model) -> None:
             f"access point {point.name!r} needs one interface; "
             "add network_submodules(ports) to its submodules",
         )
-    taken = {point.slots[0]: point for point in model.access_points}
-    for module in sorted(model.modules, key=lambda module: not module.fixed):
+    for module in model.modules:
         require(
             not any(is_interface(sub.subslot) for sub in module.submodules),
             f"module {module.name!r} has an interface subslot; move it to the access point",
         )
-        for slot in module.slots if module.fixed else ():
-            other = taken.setdefault(slot, module)
-            require(
-                other is module,
-                f"{module.name!r} and {other.name!r} are both fixed in slot {slot}; move one",
-            )
     for module in (*model.access_points, *model.modules):
         require(module.ident, f"the ident of module {module.name!r} is 0; use 1 or more")
         require(

@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pndev.errors import ConfigError, RecordError
+from pndev.model.datatypes import BYTES
 from pndev.model.diagnosis import WHOLE_SUBMODULE, ChannelDiagnosis, Diagnosis
 from pndev.model.parameters import Parameter
-from pndev.model.values import BYTES, Layout, Value, suggest
+from pndev.model.values import Layout, Value, suggest
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -260,6 +261,10 @@ class Model:
             head = Submodule(1, self.identity.product)
             parts = (head, *network_submodules(self.ports))
             object.__setattr__(self, "access_points", (Module(1, head.name, parts, slots=(0,)),))
+        # Vendors do reuse idents, and the rack tells those modules apart by their records.
+        if not self._file:
+            _check_fixed_slots(self.access_points, self.modules)
+            _check_twins(self.modules)
 
     @property
     def _warning(self) -> str:
@@ -299,6 +304,33 @@ class Model:
         names = (known for module in self.modules for known in (module.name, module.alias) if known)
         hint = suggest(name, dict.fromkeys(names))
         raise ConfigError(f"{self.name} has no module {name!r}; {hint}")
+
+
+def _check_fixed_slots(points: Iterable[Module], modules: Iterable[Module]) -> None:
+    taken = {point.slots[0]: point for point in points}
+    for module in modules:
+        for slot in module.slots if module.fixed else ():
+            if (other := taken.setdefault(slot, module)) is not module:
+                raise ConfigError(
+                    f"{module.name!r} and {other.name!r} are both fixed in slot {slot}; move one"
+                )
+
+
+def _check_twins(modules: Iterable[Module]) -> None:
+    """A Connect names a module by nothing but these numbers."""
+    seen: dict[object, list[Module]] = {}
+    for module in modules:
+        parts = (
+            (s.api, s.subslot, s.ident, s.input_size, s.output_size) for s in module.submodules
+        )
+        twins = seen.setdefault((module.ident, frozenset(parts)), [])
+        for twin in twins:
+            if not set(twin.slots).isdisjoint(module.slots):
+                raise ConfigError(
+                    f"a PLC cannot tell the modules {twin.name!r} and {module.name!r} apart: both "
+                    f"have the ident 0x{module.ident:X}; give each its own"
+                )
+        twins.append(module)
 
 
 def network_submodules(ports: int) -> list[Submodule]:

@@ -1,7 +1,7 @@
 """The process image: one submodule's live inputs and outputs."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from pndev.errors import ConfigError, PndevError, WaitTimeout
@@ -9,6 +9,7 @@ from pndev.model.description import Module, Submodule
 from pndev.model.diagnosis import Diagnosis
 from pndev.model.history import Change, Journal, Log, WireTimes
 from pndev.model.parameters import Parameters
+from pndev.model.sealed import Sealed
 from pndev.model.values import Layout
 from pndev.model.waiting import Condition, Waiters, poll
 
@@ -36,7 +37,9 @@ def _seconds(moment: Moment) -> float:
     return moment if isinstance(moment, int | float) else moment.time
 
 
-class _Image:
+class _Image(Sealed, Mapping[str, Any]):
+    _sealed = True
+
     def __init__(self, layout: Layout, lock: threading.RLock, place: str, valid: bool) -> None:
         self._layout = layout
         self._lock = lock
@@ -55,6 +58,13 @@ class _Image:
     def __iter__(self) -> Iterator[str]:
         """The names of the values."""
         return iter(self._layout)
+
+    def __len__(self) -> int:
+        """How many names there are; `size` has the bytes."""
+        return len(self._layout)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._layout
 
     def __getitem__(self, name: str) -> Any:
         return self._layout[name].decode(self._sample.data)
@@ -95,6 +105,8 @@ class _Image:
 
 class Inputs(_Image):
     """What goes to the PLC. A write is in the next frame, whole."""
+
+    _settable = ("valid",)
 
     def __init__(
         self,
@@ -192,6 +204,9 @@ class Outputs(_Image):
         super().__init__(layout, lock, place, valid=False)
         self._waiters = Waiters(lock)
 
+    def _how_to_set(self, name: str) -> str:
+        return "outputs come from the PLC, and a device sets its inputs"
+
     @property
     def valid(self) -> bool:
         """False with no connection, in PLC STOP, and while the PLC marks them bad."""
@@ -264,8 +279,10 @@ class Outputs(_Image):
         return True
 
 
-class Subslot:
+class Subslot(Sealed):
     """A plugged submodule with its live data."""
+
+    _settable = ("module",)  # by the rack
 
     def __init__(
         self,
@@ -288,6 +305,10 @@ class Subslot:
         self.records = {record.index: record.default for record in submodule.records}
         self.parameters = Parameters(submodule.records, self.records)
         self._diagnoses: dict[tuple[int, ...], Diagnosis] = {}
+        self._sealed = True
+
+    def _how_to_set(self, name: str) -> str:
+        return "use inputs[NAME] = VALUE, inputs.write(BYTES) or inputs.valid = False"
 
     def _join(self, journal: Journal) -> None:
         self.inputs._log.join(journal)

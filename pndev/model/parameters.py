@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pndev.errors import ConfigError
-from pndev.model.values import BYTES, TEXT, Field, Value, suggest
+from pndev.model.datatypes import BYTES, TEXT
+from pndev.model.sealed import Sealed
+from pndev.model.values import Field, Value, suggest
 
 if TYPE_CHECKING:
     from pndev.model.description import Record
@@ -44,6 +46,8 @@ class Parameter:
             self._refuse("its bits must lie inside one byte of the record")
         if self.type in (TEXT, BYTES) and (self.allowed or self.labels):
             self._refuse("only numbers have a range or labels")
+        if not all(isinstance(span, Sequence) and len(span) == 2 for span in self.allowed):
+            self._refuse("allowed is a list of ranges, such as [(0, 10)]")
         if any(low > high for low, high in self.allowed):
             self._refuse("a range goes from the lowest value to the highest")
         object.__setattr__(self, "length", self._field.value.length)
@@ -105,12 +109,17 @@ class Parameter:
         return [(low - abs(low) * slack, high + abs(high) * slack) for low, high in self.allowed]
 
 
-class Parameters(Mapping[str, Any]):
+class Parameters(Sealed, Mapping[str, Any]):
     """A submodule's parameters by name: the defaults, until the PLC writes its own."""
+
+    _sealed = True
 
     def __init__(self, declared: Sequence["Record"], records: dict[int, bytes]) -> None:
         self._records = records
         self._places = {one.name: (record, one) for record in declared for one in record.parameters}
+
+    def _how_to_set(self, name: str) -> str:
+        return f"write parameters[{name!r}] = VALUE"
 
     def _follow(self, written: "Record") -> None:
         """Name a record's bytes by the declaration under which the PLC wrote them."""

@@ -1,7 +1,7 @@
 """Which module sits in which slot: the user's choice where there is one, else the PLC's."""
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +19,8 @@ from pndev.model.description import (
     raw_data,
 )
 from pndev.model.image import Subslot
+
+FixedSlots = Mapping[int, str] | Sequence[str]  # a list starts at slot 1
 
 
 class Wanted(NamedTuple):
@@ -45,7 +47,7 @@ class Wanted(NamedTuple):
 class Rack:
     """The engine's side of the slots. Its lock guards the whole device."""
 
-    def __init__(self, model: Model, fixed: Mapping[int, str] | None = None) -> None:
+    def __init__(self, model: Model, fixed: FixedSlots | None = None) -> None:
         self.model = model
         self.lock = threading.RLock()
         # The engine sets this; it is called with the lock held.
@@ -56,7 +58,7 @@ class Rack:
         self._user_decides = fixed is not None
         self._project: dict[int, list[Wanted]] = {}
         self.asked_instance: int | None = None  # by the PLC that is connecting
-        self._allowed = {n: self._modules_for(n, name) for n, name in (fixed or {}).items()}
+        self._allowed = {n: self._modules_for(n, name) for n, name in _by_slot(fixed).items()}
         self._pinned = {n: modules[0] for n, modules in self._allowed.items()}
         self._head_slot = -1
         self.variant: Variant | None = None
@@ -206,6 +208,9 @@ class Rack:
         self._pulled[slot] = self._plugged.pop(slot)
         return list(self._pulled[slot].values())
 
+    def is_pulled(self, slot: int) -> bool:
+        return slot in self._pulled
+
     def plug(self, slot: int, name: str | None) -> None:
         """Put the named module into an empty slot, or put back the one that was pulled."""
         if slot in self._plugged:
@@ -308,6 +313,14 @@ class Rack:
                 valid, changed = self.model.inputs_valid, self._inputs_changed
                 filled[number] = Subslot(slot, module, submodule, self.lock, valid, changed)
         self._plugged[slot] = filled
+
+
+def _by_slot(fixed: FixedSlots | None) -> Mapping[int, str]:
+    if fixed is None or isinstance(fixed, Mapping):
+        return fixed or {}
+    if isinstance(fixed, str) or not isinstance(fixed, Sequence):
+        raise ConfigError(f"slots is {fixed!r}; write {{1: 'NAME'}}, or ['NAME'] from slot 1 on")
+    return dict(enumerate(fixed, start=1))
 
 
 def _takes(variant: Variant | None, module: Module, slot: int) -> bool:

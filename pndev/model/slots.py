@@ -18,12 +18,19 @@ class Slots:
     def __iter__(self) -> Iterator[Subslot]:
         return iter(self._rack)
 
+    def __len__(self) -> int:
+        return sum(1 for _ in self._rack)
+
     def __contains__(self, key: SlotKey) -> bool:
         return self._find(key) is not None
 
     def __getitem__(self, key: SlotKey) -> Subslot:
         if found := self._find(key):
             return found
+        if not isinstance(key, int | tuple):
+            raise KeyError(f"a slot is a number, not {key!r}")
+        if isinstance(key, int) and self._rack.is_pulled(key):
+            raise KeyError(f"slot {key} is empty: its module has been pulled")
         raise KeyError(
             f"slot {key} is empty. The PLC's project fills the slots: wait for the connection, "
             "or fix them with Device(slots=...)"

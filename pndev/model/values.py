@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pndev.errors import ConfigError
+from pndev.model.datatypes import BYTES, TEXT, VALUE_TYPES
 
 _NUMBERS = {
     "Integer8": "b",
@@ -21,8 +22,6 @@ _NUMBERS = {
     "Float64": "d",
     "Boolean": "?",
 }
-TEXT = "VisibleString"
-BYTES = "OctetString"
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,18 @@ class Value:
     bits: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        if self.type not in VALUE_TYPES:
+            raise ConfigError(
+                f"value {self.name!r}: there is no type {self.type!r}; use one of "
+                f"{', '.join(_NUMBERS)}, or {TEXT} or {BYTES} with a length"
+            )
         if self.type in _NUMBERS:
             size = struct.calcsize(">" + _NUMBERS[self.type])
             if self.length not in (0, size):
                 raise ConfigError(f"value {self.name!r}: {self.type} has {size} bytes; drop length")
             object.__setattr__(self, "length", size)
         elif self.length < 1:
-            raise ConfigError(
-                f"value {self.name!r}: give {self.type!r} a length, or use one of "
-                + ", ".join(_NUMBERS)
-            )
+            raise ConfigError(f"value {self.name!r}: give {self.type!r} a length, in bytes")
         if isinstance(self.bits, str):
             raise ConfigError(f"value {self.name!r}: bits is a list of names: [{self.bits!r}]")
         object.__setattr__(self, "bits", tuple(self.bits))
@@ -78,7 +79,7 @@ class Field:
         if self.bit is None:
             return self.offset, _pack(self.value, new)
         if new not in (False, True):
-            raise ConfigError(f"{self.value.bits[self.bit]!r} is a bit: give True or False")
+            raise ConfigError(f"{self.value.bits[self.bit]!r} is a bit: give true or false")
         index, mask = self._bit_place(self.bit)
         return index, bytes([data[index] | mask if new else data[index] & ~mask])
 
@@ -113,7 +114,7 @@ def _allowed(value: Value) -> str:
     if value.type.startswith("Integer"):
         return f"a whole number from {-(2 ** (bits - 1))} to {2 ** (bits - 1) - 1}"
     if value.type == "Boolean":
-        return "True or False"
+        return "true or false"
     if value.type in _NUMBERS:
         return f"a number that fits {value.type}"
     if value.type == TEXT:
@@ -142,6 +143,12 @@ class Layout:
     def __iter__(self) -> Iterator[str]:
         return iter(self._fields)
 
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
+
     def __getitem__(self, name: str) -> Field:
         if name not in self._fields:
             raise KeyError(f"no value named {name!r}; {suggest(name, self._fields)}")
@@ -155,4 +162,5 @@ def suggest(name: object, known: Iterable[str]) -> str:
         return f"did you mean {near[0]!r}?"
     if not names:
         return "there are none"
-    return "choose from " + ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
+    shown = (repr(each) if "," in each else each for each in names[:12])
+    return "choose from " + ", ".join(shown) + (", …" if len(names) > 12 else "")

@@ -1,7 +1,6 @@
 """A Device on a PROFIBUS line."""
 
 import os
-from collections.abc import Mapping
 from typing import Literal
 
 from pydantic import ValidationError
@@ -12,7 +11,7 @@ from pndev.engine import Engine, Options
 from pndev.errors import ConfigError
 from pndev.model.application import Application, State
 from pndev.model.description import Model
-from pndev.model.rack import Rack
+from pndev.model.rack import FixedSlots, Rack
 from pndev.profibus import gsd
 from pndev.profibus.engine import ProfibusEngine
 from pndev.profibus.model import DEFAULT_ADDRESS, ProfibusSettings
@@ -33,7 +32,7 @@ class ProfibusDevice(Device):
         rs485: Literal["off", "kernel", "rts"] = "off",
         rts_on_send: Literal["high", "low"] = "high",
         name: str | None = None,
-        slots: Mapping[int, str] | None = None,
+        slots: FixedSlots | None = None,
         state_dir: str | os.PathLike[str] | None = None,
         persist: bool = True,
         timing: str = "auto",

@@ -11,14 +11,16 @@ from weakref import WeakKeyDictionary
 
 from pndev.device import Device
 from pndev.errors import ConfigError
+from pndev.model.history import Log
 from pndev.model.image import Inputs, Outputs, Sample, Subslot
 from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import Field, Layout
 from pndev.web.journal import Json
 
 _EXACT_IN_A_DOUBLE = 2**53
-# The last values of each image, since most stand still between two looks.
-_DECODED: WeakKeyDictionary[Inputs | Outputs, tuple[bytes, Json]] = WeakKeyDictionary()
+# The last values of each image, since most stand still between two looks. The key is the
+# image's log, as a mapping cannot be one.
+_DECODED: WeakKeyDictionary[Log, tuple[bytes, Json]] = WeakKeyDictionary()
 
 
 def to_json(value: object, type: str = "") -> object:
@@ -51,11 +53,11 @@ def image(live: Inputs | Outputs, sample: Sample) -> Json | None:
 
 
 def _values(live: Inputs | Outputs, data: bytes) -> Json:
-    known, values = _DECODED.get(live, (None, {}))
+    known, values = _DECODED.get(live._log, (None, {}))
     if data != known:
         fields = ((name, live._layout[name]) for name in live)
         values = {name: to_json(field.decode(data), field.value.type) for name, field in fields}
-        _DECODED[live] = data, values
+        _DECODED[live._log] = data, values
     return values
 
 

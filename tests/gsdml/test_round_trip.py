@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from pndev.gsdml.read import load
-from pndev.gsdml.vocabulary import TYPE_SIZES
 from pndev.gsdml.write import generate, save
+from pndev.model.datatypes import BYTES, TEXT, TYPE_SIZES
 from pndev.model.description import Identity, Model, Module, Record, Submodule, network_submodules
-from pndev.model.values import BYTES, TEXT, Value
+from pndev.model.values import Value
 from tests.gsdml.samples import refused
 
 seeded = settings(
@@ -63,11 +63,13 @@ def models(draw):
         for ident, name in enumerate(draw(st.lists(names, min_size=1, max_size=2, unique=True)), 1)
     )
     modules = []
+    own_idents = draw(st.lists(idents, min_size=3, max_size=3, unique=True))
     for number, name in enumerate(draw(st.lists(names, max_size=3, unique=True))):
         fixed = draw(st.booleans())
         slots = {20 + number} if fixed else draw(st.sets(st.integers(1, 9), min_size=1))
         parts = draw(contents)
-        modules.append(Module(draw(idents), name, parts, slots=tuple(sorted(slots)), fixed=fixed))
+        ident = own_idents[number]
+        modules.append(Module(ident, name, parts, slots=tuple(sorted(slots)), fixed=fixed))
     identity = Identity(
         product=points[0].name,
         device_id=draw(words),

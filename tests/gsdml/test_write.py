@@ -147,7 +147,7 @@ def test_only_parameters_are_listed():
 
 
 def test_types_that_gsdml_lacks_keep_their_length():
-    values = [Value("a", "Boolean"), Value("b", "Mine", 3), Value("c", "Date", 2)]
+    values = [Value("a", "Boolean"), Value("b", "OctetString_S", 3), Value("c", "Date", 2)]
     items = find(holding(Submodule(1, "s", inputs=values)), "DataItem")
     assert [(item.get("DataType"), item.get("Length")) for item in items] == [
         ("Unsigned8", None),
@@ -156,13 +156,15 @@ def test_types_that_gsdml_lacks_keep_their_length():
     ]
 
 
+NAMESAKE = replace(PLANT.modules[0], ident=0x77, fixed=False)
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [
         (replace(PLANT, identity=Identity(product="p", device_id=0)), "device_id is 0"),
-        (replace(PLANT, modules=PLANT.modules * 2), "2 modules are named 'sensor'"),
-        (replace(PLANT, access_points=PLANT.modules[:1]), "needs one interface"),
-        (replace(PLANT, modules=[replace(PLANT.modules[0], slots=(0,))]), "both fixed in slot 0"),
+        (replace(PLANT, modules=(*PLANT.modules, NAMESAKE)), "2 modules are named 'sensor'"),
+        (replace(PLANT, access_points=[replace(NAMESAKE, slots=(0,))]), "needs one interface"),
         (holding(Submodule(1, "s"), ident=0), "ident of module 'm' is 0"),
         (holding(Submodule(1, "s"), slots=(0x8000,)), "slot out of range"),
         (holding(Submodule(1, "s", subslot=0x8000)), "interface subslot"),
