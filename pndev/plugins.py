@@ -1,5 +1,6 @@
 """Finding plug-ins by their entry points. Each is imported only when it is chosen."""
 
+import traceback
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -27,9 +28,15 @@ def load(group: str, name: str, what: str) -> Any:
         return point.load()
     except Exception as error:
         raise ConfigError(
-            f"the {what} {name!r} ({point.value}) failed to load: {error!r}; "
+            f"the {what} {name!r} ({point.value}) failed to load: {error!r}{origin(error)}; "
             "reinstall or mend its package"
         ) from error
+
+
+def origin(error: Exception) -> str:
+    """The line at which an import failed, in the innermost module that was being loaded."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__)[1:] if f.name == "<module>"]
+    return f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
 
 
 def load_model(name: str) -> Model:

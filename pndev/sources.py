@@ -42,6 +42,13 @@ def load_source(source: str) -> Model:
 def unknown_ending(source: str) -> ConfigError:
     if source in plugins.names(plugins.MODELS):
         return ConfigError(f"{source} is a model; give a file, such as a device file that names it")
+    if os.path.isdir(source):
+        return ConfigError(f"{source} is a folder; give the .toml, .xml or .zip file in it")
+    if source.endswith(".py"):
+        return ConfigError(
+            f"{source} is Python: run it with python, or register its model in the entry-point "
+            f"group {plugins.MODELS}"
+        )
     return ConfigError(
         f"{source}: its name must end in .toml for a device or plant file, "
         "or in .xml or .zip for GSDML; rename it"

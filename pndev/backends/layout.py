@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
+from pndev.errors import ConfigError
+
 Buffer = Literal["inputs", "outputs"]
 BUFFERS: tuple[Buffer, ...] = ("inputs", "outputs")
 
@@ -22,6 +24,16 @@ class Area:
     _: KW_ONLY
     bit_offset: int = 0
     shared: bool = False
+
+    def __post_init__(self) -> None:
+        if self.buffer not in BUFFERS:
+            raise ConfigError(
+                f'area {self.name!r}: its buffer is {self.buffer!r}; use "inputs" or "outputs"'
+            )
+        if not all(
+            isinstance(n, int) and n >= 0 for n in (self.offset, self.bits, self.bit_offset)
+        ):
+            raise ConfigError(f"area {self.name!r}: offsets and bits are whole numbers from 0 up")
 
     @property
     def span(self) -> range:

@@ -28,6 +28,8 @@ def _import(name: str, folder: Path | None) -> object:
     try:
         return pkgutil.resolve_name(name)
     except Exception as error:
+        if (place := plugins.origin(error)) or isinstance(error, SyntaxError):
+            raise ConfigError(f"cannot load {name!r}: {error}{place}; mend that line") from error
         raise ConfigError(
             f"cannot load {name!r}: {error}. Write module:Class, and install the module "
             "or put it beside the device file"

@@ -1,13 +1,14 @@
 """The serial side of a device: a thread that runs a back end for as long as the device runs."""
 
 import ctypes
+import logging
 import math
 import os
 import select
 import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Self
 
@@ -22,6 +23,7 @@ from pndev.errors import ConfigError, PndevError
 
 # Longer than a network port takes to give up on opening.
 _PATIENCE = 10.0
+_LOOK_AGAIN = 0.05
 # A timer this soon after received bytes ends the silence between frames. Waking takes time, so
 # the thread wakes early for it and polls.
 _TURNAROUND, _SPIN = 0.005, 0.000_2
@@ -89,7 +91,10 @@ class SerialSide:
     def statistics(self) -> list[Row]:
         """The back end's table; the masters have a row for each command."""
         backend = self.backend
-        return backend.statistics() if backend else []
+        rows = backend.statistics() if backend else []
+        if not (isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows)):
+            raise PndevError(f"{type(backend).__name__}.statistics() must return a list of dicts")
+        return rows
 
     def on_traffic(self, callback: Callable[[str, bytes], object]) -> None:
         """Call `callback("TX" or "RX", data)` on the back end's thread; it must not block."""
@@ -132,6 +137,12 @@ class SerialSide:
         )
         self._thread.start()
         try:
+            # Looking up a host's name may take long, and is not the back end's fault.
+            while not (self._link.port or begun.done()):
+                wait([begun], _LOOK_AGAIN)
+            if not wait([begun], _PATIENCE).done:
+                self._thread = None  # it cannot be joined
+                raise PndevError(self._stuck())
             begun.result()
         except BaseException:
             self.__exit__()
@@ -143,6 +154,14 @@ class SerialSide:
         self._ring()
         if thread and thread is not threading.current_thread():
             thread.join(_PATIENCE)
+            if thread.is_alive():
+                self._link.device.report("serial", self._stuck(), logging.ERROR)
+
+    def _stuck(self) -> str:
+        return (
+            f"a hook of the back end {self._link.plan.backend.__name__} has not returned for "
+            f"{_PATIENCE:g} s; it must not loop or wait, so poll with call_later()"
+        )
 
     def _ring(self) -> None:
         with self._bell_lock:
@@ -179,8 +198,8 @@ class SerialSide:
             when = link.next_time()
             if when is not None:
                 turning = link.plan.serial.low_latency and when - heard_at < _TURNAROUND
-                wait = min(max(0.0, when - _SPIN * turning - time.monotonic()), _LONGEST_WAIT)
-                timeout[0], timeout[1] = divmod(math.ceil(wait * 1e9), 10**9)
+                rest = min(max(0.0, when - _SPIN * turning - time.monotonic()), _LONGEST_WAIT)
+                timeout[0], timeout[1] = divmod(math.ceil(rest * 1e9), 10**9)
             ready = _libc.ppoll(watched, 2, None if when is None else timeout, None)
             if ready < 0 or (ready == 0 and when is not None and time.monotonic() < when):
                 continue

@@ -33,6 +33,8 @@ class Timers:
         self._tidy_at = _TIDY_FROM
 
     def add(self, when: float, call: Callable[[], object]) -> Timer:
+        if not callable(call):
+            raise TypeError(f"a timer takes a function, not {call!r}; leave out its brackets")
         if math.isnan(when):  # it would never be due, and keep the others from their turn
             raise ValueError("the time of a timer is not a number")
         if len(self._heap) >= self._tidy_at:

@@ -8,7 +8,7 @@ from typing import Any
 
 from pndev import plugins
 from pndev.backends import SerialModel, SerialSettings, Settings
-from pndev.backends.layout import Buffer
+from pndev.backends.layout import Area, Buffer
 from pndev.backends.link import Plan
 from pndev.backends.ports import port_class
 from pndev.backends.registry import BACKENDS, load_backend
@@ -18,6 +18,7 @@ from pndev.devicefile.messages import Problems, under, validated
 from pndev.devicefile.product import product_model
 from pndev.devicefile.schema import TopTable
 from pndev.devicefile.vendor import with_gsdml
+from pndev.errors import ConfigError
 from pndev.gsdml import read_gsdml
 from pndev.model.description import Model
 
@@ -98,7 +99,16 @@ def plan_of(model: Model, top: TopTable, folder: Path | None, port: str | None) 
     serial = serial.model_copy(update={"port": port or port_from_folder(serial.port, folder)})
     with under("serial.port"):
         port_class(serial)
-    return Plan(backend, validated(backend.Settings, table, "backend", folder), serial)
+    settings = validated(backend.Settings, table, "backend", folder)
+    with under("backend.type"):
+        _check_list(settings.areas(), Area, f"areas() of {name}")
+        _check_list(settings.warnings(), str, f"warnings() of {name}")
+    return Plan(backend, settings, serial)
+
+
+def _check_list(found: object, kind: type, source: str) -> None:
+    if not (isinstance(found, list) and all(isinstance(item, kind) for item in found)):
+        raise ConfigError(f"{source} must return a list of {kind.__name__}")
 
 
 def port_from_folder(port: str, folder: Path | None) -> str:

@@ -109,3 +109,42 @@ def test_a_new_port_that_fails_in_its_own_way_leaves_the_old_one_working(monkeyp
         with pytest.raises(OSError, match="not a PortError"):
             side.replace("modbus-slave", serial={"port": "other"})
         assert ask(host, READ) == REPLY
+
+
+def test_a_hook_that_never_returns_is_named_at_the_start_and_at_the_stop(monkeypatch, caplog):
+    entered, release = threading.Event(), threading.Event()
+
+    class Looping(Backend):
+        def start(self):
+            release.wait()
+
+    class Deaf(Backend):
+        def received(self, data):
+            entered.set()
+            release.wait()
+
+    try:
+        with side_of(Deaf) as side, open_port(side.port) as host:
+            host.write(b"a")
+            eventually(entered.is_set)
+            monkeypatch.setattr("pndev.backends.side._PATIENCE", 0.05)
+        assert "Deaf has not returned" in caplog.text
+        with pytest.raises(PndevError, match=r"Looping has not returned.*call_later"):
+            side_of(Looping).__enter__()
+    finally:
+        release.set()
+
+
+def test_a_wrong_table_and_a_timer_without_a_function_are_named():
+    class Careless(Backend):
+        def received(self, data):
+            self.call_later(1, self.send(data))
+
+        def statistics(self):
+            return {"frames": 1}
+
+    with side_of(Careless) as side, open_port(side.port) as host:
+        with pytest.raises(PndevError, match=r"Careless.statistics\(\) must return a list"):
+            side.statistics()
+        host.write(b"a")
+        eventually(lambda: "a timer takes a function, not None" in side.fault)

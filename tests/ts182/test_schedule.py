@@ -261,3 +261,9 @@ def test_statistics_for_each_command():
     assert (other["requests"], other["timeouts"], other["bad_replies"]) == (3, 2, 1)
     assert other["last_error"] == "Modbus exception 2 (illegal data address)"
     assert sum("command 1 fails" in event.message for event in rig.events) == 1
+
+
+def test_a_refused_address_in_a_manuals_form_gets_advice():
+    rig = master(read(40_011), far_side=lambda request: rtu("01 83 02"))
+    rig.advance(0.1)
+    assert rig.backend.statistics()[0]["last_error"].endswith("40011 may mean address = 10")

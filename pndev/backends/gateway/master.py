@@ -43,7 +43,7 @@ class Master(Backend, ABC):
         """Replies to commands of different kinds can always be told apart."""
         return None
 
-    def refusal_text(self, data: bytes) -> str:
+    def refusal_text(self, number: int, data: bytes) -> str:
         return "refused"
 
     def setup(self) -> None:
@@ -185,7 +185,7 @@ class Master(Backend, ABC):
         tally.add_reply_time(self._quiet_since - exchange.sent_at)
         if answer.refused:
             tally.bad_replies += 1
-            self._failed(exchange, self.refusal_text(answer.data))
+            self._failed(exchange, self.refusal_text(exchange.number, answer.data))
         else:
             self._finish(exchange, answer.data)
             self._rest(self._quiet_since)

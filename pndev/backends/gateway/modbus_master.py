@@ -20,6 +20,8 @@ MAX_COMMANDS = 100
 MAX_REGISTERS = 127
 MAX_BITS = 2000
 _ADDRESSES = 0x10000
+# Manuals often count from 1, and put the table's digit first: 40001 is holding register 0.
+_TABLES, _TABLE_SIZE = (1, 3, 4), 10_000
 
 
 class ModbusCommand(CommandSettings):
@@ -134,5 +136,10 @@ class ModbusMaster(Master):
         command = self.settings.commands[number]
         return command.unit, command.function
 
-    def refusal_text(self, data: bytes) -> str:
-        return f"Modbus exception {data[0]} ({modbus.EXCEPTIONS.get(data[0], 'not standard')})"
+    def refusal_text(self, number: int, data: bytes) -> str:
+        text = f"Modbus exception {data[0]} ({modbus.EXCEPTIONS.get(data[0], 'not standard')})"
+        address = self.settings.commands[number].address
+        table, place = divmod(address, _TABLE_SIZE)
+        if data[0] == modbus.ILLEGAL_ADDRESS and table in _TABLES and place:
+            return f"{text}; a manual's {address} may mean address = {place - 1}"
+        return text

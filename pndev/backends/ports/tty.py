@@ -41,6 +41,8 @@ class TtyPort(Port):
     def check(cls, serial: SerialSettings) -> None:
         if re.fullmatch(r"(?i)com\d+", serial.port):
             raise ConfigError(f"{serial.port} is a name from Windows; use one like /dev/ttyUSB0")
+        if os.path.basename(serial.port) == "pty" and not os.path.exists(serial.port):
+            raise ConfigError('write "pty:", with its colon, for a virtual port')
 
     def __init__(self, serial: SerialSettings) -> None:
         super().__init__(serial)
