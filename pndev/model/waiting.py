@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeVar
 
-from pndev.errors import WaitTimeout
+from pndev.errors import PndevError, WaitTimeout
 
 Condition = Callable[[], bool]
 T = TypeVar("T")
@@ -28,6 +28,7 @@ class Waiters:
     def __init__(self, lock: threading.RLock) -> None:
         self._lock = lock
         self._waiting: dict[Future[None], Condition] = {}
+        self._hopeless = ""
 
     def notify(self) -> None:
         """Call with the lock held, after each change."""
@@ -35,6 +36,15 @@ class Waiters:
             if condition():
                 del self._waiting[future]
                 future.set_result(None)
+            elif self._hopeless:
+                del self._waiting[future]
+                future.set_exception(PndevError(self._hopeless))
+
+    def give_up(self, reason: str) -> None:
+        """No change will come: each wait that is not over, now or later, raises PndevError."""
+        with self._lock:
+            self._hopeless = reason
+            self.notify()
 
     def wait(self, condition: Condition, timeout: float | None, why: Callable[[], str]) -> None:
         with self._watch(condition, why) as future:

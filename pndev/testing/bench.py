@@ -59,6 +59,7 @@ class Bench:
 
     def device(self, source: Model | str | os.PathLike[str], **options: Any) -> Device:
         """`source` and `options` are as for Plant.add()."""
+        self.plc._check_open_to_devices()
         (member,) = expand(source, None, {"persist": False} | options)
         taken, name = claimed(self._taken, [member]), member.name
         # Only a device that the test tells to persist needs the folder.

@@ -1,5 +1,7 @@
 """The PLC of a test: the user's own, or a Python program on pndev's controller."""
 
+import inspect
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -12,11 +14,13 @@ from pndev.errors import ConfigError, PndevError, WaitTimeout
 from pndev.model.application import State
 from pndev.model.values import suggest
 from pndev.net.namespace import Interface
+from pndev.protocol.connect_check import MAX_HOLD_TIME
 from pndev.testing.station import PlcStation
 
 _SUBNET = IPv4Network("192.168.0.0/22")
 _RETRY_TIME = 0.05
 _FIND_TIME = 0.25
+_LONG_SCAN = 1.0
 _PATIENCE = 2.0  # for a program that is stuck, or a device that does not answer
 
 
@@ -30,6 +34,7 @@ class Plc:
         self._troubles: dict[str, str] = {}
         self._crash: BaseException | None = None
         self._started = False
+        self._in_program_since = math.inf
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
         self._undo = ExitStack()
@@ -60,6 +65,7 @@ class Plc:
             raise PndevError("the PLC runs already; call run() once, after the last pndev_device()")
         if not self._devices:
             raise PndevError("the PLC has no devices; call pndev_device() before run()")
+        _check_run(program, cycle, watchdog)
         deadline = time.monotonic() + timeout
         if self._interface:
             self._start(self._interface, program, cycle, watchdog)
@@ -71,10 +77,16 @@ class Plc:
                     raise WaitTimeout(f"after {timeout:g} s, {self._why_not(name, device)}")
                 time.sleep(_RETRY_TIME / 10)
 
+    def _check_open_to_devices(self) -> None:
+        if self._started and not self.real:
+            raise PndevError("the PLC runs already; call pndev_device() before run()")
+
     def _is_running(self, name: str, device: Device) -> bool:
         return device.state is State.RUN and (self.real or self._stations[name].connected)
 
     def _why_not(self, name: str, device: Device) -> str:
+        if time.monotonic() - self._in_program_since > _LONG_SCAN:
+            return "the program has not returned; it is called in each cycle, so drop its own loop"
         if device.state is State.STOP:
             return f"the PLC of {name} is in STOP; switch it to RUN"
         ours = (
@@ -115,6 +127,9 @@ class Plc:
                 job(*arguments)
             except BaseException as error:
                 self._crash = error
+                for device in self._devices.values():
+                    for subslot in device.slots:
+                        subslot.outputs._waiters.give_up(f"the PLC program raised {error!r}")
 
         self._threads.append(threading.Thread(target=run, name="pndev plc", daemon=True))
         self._threads[-1].start()
@@ -140,7 +155,9 @@ class Plc:
                     for station in stations:
                         station._read()
                 if program:
+                    self._in_program_since = time.monotonic()
                     program(self)
+                    self._in_program_since = math.inf
                 with controller.lock:
                     for station in stations:
                         station._write()
@@ -161,3 +178,15 @@ class Plc:
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
         self._undo.close()  # which ends any call that a thread still waits for
+
+
+def _check_run(program: object, cycle: float, watchdog: float) -> None:
+    if program is not None and not callable(program):
+        raise ConfigError(f"the program is {program!r}; give a function, without its brackets")
+    never_runs = (inspect.iscoroutinefunction, inspect.isgeneratorfunction)
+    if any(test(program) for test in never_runs):
+        raise ConfigError("the program must be a plain function, with no async and no yield")
+    if cycle >= 1:
+        raise ConfigError(f"cycle is in seconds; write {cycle / 1000:g} for {cycle:g} ms")
+    if watchdog > MAX_HOLD_TIME:
+        raise ConfigError(f"watchdog is in seconds, and at most {MAX_HOLD_TIME:g}")

@@ -5,6 +5,7 @@ from typing import Any
 
 from pndev.controller import Link, Part, Project, Refused
 from pndev.errors import PndevError, RecordError
+from pndev.model.sealed import Sealed
 from pndev.model.slots import SlotKey
 from pndev.model.values import Layout
 from pndev.wire import alarm, modules
@@ -13,7 +14,9 @@ from pndev.wire.alarm import AlarmType
 _USI_SIZE = 2
 
 
-class _Values(Mapping[str, Any]):
+class _Values(Sealed, Mapping[str, Any]):
+    _sealed = True
+
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._data = bytearray(layout.size)
@@ -25,7 +28,13 @@ class _Values(Mapping[str, Any]):
         return iter(self._layout)
 
     def __len__(self) -> int:
-        return sum(1 for _ in self._layout)
+        return len(self._layout)
+
+    def _how_to_set(self, name: str) -> str:
+        return f"write outputs[{name!r}] = VALUE"
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        raise TypeError("a PLC program only reads inputs; set them on the device, in the test")
 
 
 class _Settable(_Values):
@@ -34,12 +43,14 @@ class _Settable(_Values):
         self._data[offset : offset + len(raw)] = raw
 
 
-class PlcSlot:
+class PlcSlot(Sealed):
     """A submodule in the PLC's project. Inputs that are not `valid` read as zeros.
 
     `faulty` is True while a diagnosis of severity fault stands. `process_alarms` has the data of
     those that came since the last scan.
     """
+
+    _settable = ("valid", "faulty", "process_alarms")  # by the station
 
     def __init__(self, station: "PlcStation", part: Part) -> None:
         self._station = station
@@ -49,6 +60,10 @@ class PlcSlot:
         self.valid = False
         self.faulty = False
         self.process_alarms: list[bytes] = []
+        self._sealed = True
+
+    def _how_to_set(self, name: str) -> str:
+        return "write outputs[NAME] = VALUE"
 
     def read_record(self, index: int) -> bytes:
         """Waits for the answer; raises RecordError if the device refuses."""

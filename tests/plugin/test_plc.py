@@ -1,5 +1,7 @@
 """What a program on our controller sees, through the plug-in's own fixtures."""
 
+import threading
+
 import pytest
 
 from pndev import ConfigError, PndevError, RecordError, WaitTimeout
@@ -61,8 +63,44 @@ def test_mistakes_are_named(pndev_device, pndev_plc):
     device.plug(1, "sensors")
     with pytest.raises(ConfigError, match="a cycle of 3 ms does not exist"):
         pndev_plc.run(cycle=0.003)
+    with pytest.raises(ConfigError, match=r"write 0\.008 for 8 ms"):
+        pndev_plc.run(cycle=8)
+    with pytest.raises(ConfigError, match="watchdog is in seconds"):
+        pndev_plc.run(watchdog=100)
+    with pytest.raises(ConfigError, match="no async and no yield"):
+        pndev_plc.run(lambda plc: (yield))
+    with pytest.raises(ConfigError, match="without its brackets"):
+        pndev_plc.run(True)
     device.accepting = False
     with pytest.raises(WaitTimeout, match="no PLC connected to cell"):
         pndev_plc.run(timeout=0.2)
     with pytest.raises(KeyError, match="did you mean 'cell'"):
         pndev_plc["cel"]
+    with pytest.raises(PndevError, match="runs already"):
+        pndev_device(MODEL, name="late")
+    sensors = pndev_plc["cell"][1]
+    with pytest.raises(TypeError, match="only reads inputs"):
+        sensors.inputs["level"] = 1
+    for target in (sensors, sensors.outputs):
+        with pytest.raises(AttributeError, match=r"write outputs\["):
+            target.level = 1
+
+
+def test_a_program_that_raises_ends_a_wait_with_no_timeout(pndev_device, pndev_plc):
+    device = pndev_device(MODEL, slots=SLOTS)
+    pndev_plc.run(lambda plc: 1 / (plc["cell"][1].inputs["level"] - 5))
+    device.slots[1].inputs["level"] = 5
+    with pytest.raises(PndevError, match="program raised ZeroDivisionError"):
+        device.slots[2].outputs.wait_for("count", 1)
+    with pytest.raises(PndevError, match="program raised"):
+        pndev_plc._raise_crash()  # or the plug-in would fail this test
+
+
+def test_a_program_with_a_loop_of_its_own_is_named(pndev_device, pndev_plc, monkeypatch):
+    monkeypatch.setattr("pndev.testing.plc._LONG_SCAN", 0)
+    device, release = pndev_device(MODEL, slots=SLOTS), threading.Event()
+    device.accepting = False
+    with pytest.raises(WaitTimeout):
+        pndev_plc.run(lambda plc: release.wait(PATIENCE), timeout=0)
+    eventually(lambda: "drop its own loop" in pndev_plc._why_not("cell", device))
+    release.set()
