@@ -67,6 +67,8 @@ def command(source: str, seconds: float, engine: str | None) -> None:
     if problem:
         raise PndevError(problem)
     click.echo("Data went both ways.")
+    if file and file.plan and not demo:
+        click.echo("Nothing was on the serial line, so its back end was not tried.")
 
 
 def _load(source: str) -> "tuple[DeviceFile | None, Demo | None]":

@@ -27,7 +27,9 @@ def command(file: Path, output: Path | None) -> None:
     beside = file.with_suffix(".xlsx")
     target = output / beside.name if output and output.is_dir() else output or beside
     if target.suffix.lower() != ".xlsx":
-        raise click.BadParameter("the workbook's name must end in .xlsx", param_hint="-o")
+        raise click.BadParameter(
+            "give a folder that exists, or a name that ends in .xlsx", param_hint="-o"
+        )
     try:
         target.write_bytes(content)
     except OSError as error:

@@ -3,9 +3,10 @@ from typing import Any
 
 import click
 
-from pndev import ConfigError, PndevError, Sample
+from pndev import ConfigError, Identity, PndevError, Sample, plugins
 from pndev.cli import common
 from pndev.controller import Controller, Link, Part, Project, Refused
+from pndev.controller.discovery import Found
 from pndev.gsdml.read import load
 from pndev.model.datatypes import TEXT
 from pndev.model.slots import SlotKey
@@ -13,6 +14,7 @@ from pndev.model.spelling import slot_key, whole_number
 from pndev.model.values import Field, Layout
 from pndev.net.namespace import Interface
 from pndev.wire import alarm
+from pndev.wire.address import IpSuite
 from pndev.wire.alarm import AlarmType, Notification
 
 _POLL = 0.1
@@ -48,6 +50,8 @@ def command(
     This drives the device's real outputs. SLOT may be SLOT.SUBSLOT. Without a NAME, the VALUE is
     all of the slot's outputs, in hex.
     """
+    if gsdml in plugins.names(plugins.MODELS):
+        raise ConfigError(f"{gsdml} is a model; give its file, which `pndev gsdml {gsdml}` writes")
     point = load(gsdml).access_point(access_point)
     pairs = common.assignments(slots, "SLOT=MODULE")
     placed = point.project({slot_key(key): module or None for key, module in pairs})
@@ -61,14 +65,21 @@ def command(
     records = [_record(text) for text in reads]
     stop = common.stop_event()
     with Controller(Interface(interface), own_ip) as plc:
-        link = plc.link(plc.find(name, ip), project)
+        if ip:
+            _check_addresses(plc.ip, IpSuite.parse(ip))
+        found = plc.find(name, ip)
+        _check_addresses(plc.ip, found.ip)
+        link = plc.link(found, project)
         # All mistakes show before the device is touched.
         for place, value in common.assignments(sets, "SLOT[:NAME]=VALUE"):
             _set(link, place, value)
         for key, _ in records:
             link.part(key)
         with link:
-            link.start()
+            try:
+                link.start()
+            except Refused as refusal:
+                raise PndevError(f"{refusal}; {_advice(found, project.identity)}") from None
             click.echo(f"connected to {name}, cycle {cycle:g} ms")
             for part in project.parts:
                 if not link.usable(part):
@@ -84,6 +95,26 @@ def command(
                 raise PndevError(f"the connection ended ({link.ended})")
     if refused:
         raise PndevError(f"{refused} of the records could not be read")
+
+
+def _check_addresses(own: IpSuite, device: IpSuite) -> None:
+    if device.address == own.address:
+        raise ConfigError(f"{own.address} is the PLC's own address; give the device another --ip")
+    if device.address not in own.network:
+        raise ConfigError(
+            f"the device's address {device.address} is outside the PLC's subnet, {own.network}; "
+            "change --ip or --own-ip"
+        )
+
+
+def _advice(found: Found, identity: Identity) -> str:
+    if (found.vendor_id, found.device_id) == (identity.vendor_id, identity.device_id):
+        return "check --slot and --cycle, and that no other PLC has the device"
+    return (
+        f"its vendor and device ids are 0x{found.vendor_id:04X} and 0x{found.device_id:04X}, but "
+        f"the file's are 0x{identity.vendor_id:04X} and 0x{identity.device_id:04X}; "
+        "give its own file"
+    )
 
 
 def _place(slot: int, subslot: int) -> str:
@@ -113,7 +144,9 @@ def _set(link: Link, place: str, text: str) -> None:
     layout = link.part(key).submodule._output_layout
     try:
         if not name:
-            link.set_outputs(key, bytes.fromhex(text))
+            if len(data := bytes.fromhex(text)) != layout.size:
+                raise ValueError(f"the slot has {layout.size} bytes of outputs, not {len(data)}")
+            link.set_outputs(key, data)
             return
         field = layout[name]
         offset, raw = field.encode(link.outputs(key), _parse(field, layout, text))

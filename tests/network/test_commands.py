@@ -13,6 +13,7 @@ import pytest
 from pndev import ChannelDiagnosis, Device, PndevError
 from pndev.cli import _LogFormat
 from pndev.controller import Discovery, Project
+from pndev.device import with_ids
 from pndev.devices.any import MODEL
 from pndev.gsdml.write import save
 from pndev.net import checkup, links
@@ -134,6 +135,19 @@ def test_plc_shows_data_records_and_alarms(cable, start_device, processes, tmp_p
     assert "refused (DE 80 B0 00)" in pndev(
         cable[0], *command, "--read", "1:5", "--seconds", "0.1", code=1
     )
+
+
+def test_plc_names_each_mistake(cable, start_device, tmp_path):
+    device = start_device()
+    options = ("-i", cable[0].name, "--name", DEVICE_NAME, "--own-ip", PLC_IP, "--seconds", "0.1")
+    command = ("plc", save(device.model, tmp_path), *options, "--slot", "1=inout-2")
+    assert "`pndev gsdml loopback`" in pndev(cable[0], "plc", "loopback", *options, code=2)
+    assert "2 bytes of outputs, not 1" in pndev(cable[0], *command, "--set", "1=01", code=2)
+    assert "the PLC's own address" in pndev(cable[0], *command, "--ip", PLC_IP, code=2)
+    assert "outside the PLC's subnet" in pndev(cable[0], *command, "--ip", "10.9.9.9/24", code=2)
+    assert device.ip == DEVICE_IP.partition("/")[0]
+    other = save(with_ids(device.model, None, 0x77), tmp_path / "other")
+    assert "and 0x0077; give its own file" in pndev(cable[0], "plc", other, *options, code=1)
 
 
 def test_doctor_hears_which_name_is_asked_for(cable, processes, cleanup):
