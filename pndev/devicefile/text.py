@@ -112,7 +112,7 @@ def _advice(message: str, line: str, column: int) -> str:
     if line.startswith("```"):
         return "\n  This fence came along from a web page or a chat; delete it, and the last one."
     if line.lstrip().startswith("<"):
-        return "\n  This looks like XML; a GSDML file is no device file, and its name must end in .xml."
+        return "\n  This is XML, so no device file; the name of a GSDML file must end in .xml."
     if "\\" in line:
         return "\n  Write a text with backslashes in 'single quotes'."
     if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
