@@ -20,6 +20,9 @@ from pndev.net.rights import how_to_grant
 from pndev.net.sockets import SNMP_PORT
 from pndev.wire import rpc
 
+_BOOT_OPTIONS = Path("/proc/cmdline")
+_IDLE_DRIVER = Path("/sys/devices/system/cpu/cpuidle/current_driver")
+_WAKE_TIME = Path("/dev/cpu_dma_latency")
 _CAP_IPC_LOCK = 14
 _IFA_F_PERMANENT = 0x80
 _LOCKED_BYTES = 8 * 1024 * 1024  # the usual limit; under about 6 MiB, libc stays unlocked
@@ -165,6 +168,22 @@ def _may_use_fifo() -> bool:
     return granted.is_set()
 
 
+def _may_keep_awake() -> tuple[bool, str]:
+    """The kernel takes the request in any case, but only an idle driver acts on it."""
+    if "idle=poll" in _words(_BOOT_OPTIONS):
+        return True, ""
+    if _words(_IDLE_DRIVER) in ([], ["none"]):
+        return False, "this kernel has no idle driver, as in many VMs; boot it with idle=poll"
+    return os.access(_WAKE_TIME, os.W_OK), f"run as root, or allow writing to {_WAKE_TIME}"
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text(errors="replace").split()
+    except OSError:
+        return []
+
+
 def real_time() -> Iterator[Finding]:
     limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0]
     techniques = (
@@ -174,11 +193,7 @@ def real_time() -> Iterator[Finding]:
             has_capability(_CAP_IPC_LOCK) or not 0 <= limit < _LOCKED_BYTES,
             "raise `ulimit -l`, or grant CAP_IPC_LOCK",
         ),
-        (
-            "keeping the CPUs awake",
-            os.access("/dev/cpu_dma_latency", os.W_OK),
-            "run as root, or allow writing to /dev/cpu_dma_latency",
-        ),
+        ("keeping the CPUs awake", *_may_keep_awake()),
         ("a standby sender", len(os.sched_getaffinity(0)) > 1, "give the process a second core"),
     )
     for name, permitted, fix in techniques:

@@ -150,6 +150,22 @@ def test_plc_names_each_mistake(cable, start_device, tmp_path):
     assert "and 0x0077; give its own file" in pndev(cable[0], "plc", other, *options, code=1)
 
 
+@pytest.mark.parametrize(
+    ("driver", "options", "said"),
+    [
+        ("intel_idle", "quiet", "is available"),
+        ("none", "quiet idle=poll", "is available"),
+        ("none", "quiet", "no idle driver"),
+    ],
+)
+def test_doctor_knows_if_cores_can_be_kept_awake(tmp_path, monkeypatch, driver, options, said):
+    for name, text in {"_IDLE_DRIVER": driver, "_BOOT_OPTIONS": options, "_WAKE_TIME": ""}.items():
+        (tmp_path / name).write_text(text + "\n")
+        monkeypatch.setattr(checkup, name, tmp_path / name)
+    (awake,) = (str(finding) for finding in checkup.real_time() if "awake" in str(finding))
+    assert said in awake
+
+
 def test_doctor_hears_which_name_is_asked_for(cable, processes, cleanup):
     recorder = cleanup.enter_context(Recorder(cable[0]))
     arguments = ("doctor", "-i", cable[1].name, "--name", "conveyer", "--seconds", "1.5")
