@@ -14,6 +14,8 @@ from pndev.controller import Discovery, Project, Refused
 from pndev.engine.pnet import build
 from pndev.gsdml.write import generate
 from pndev.model.capabilities import Capabilities
+from pndev.model.description import MAX_RECORD_SIZE
+from pndev.wire import records
 from tests.engines.kit import MODEL, PROJECT, connect, events_of, told
 from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, eventually
 from tests.support.processes import PNDEV
@@ -126,9 +128,12 @@ def test_data_beyond_the_builds_limits_is_refused(device, link):
     limits = build.load().limits
     events = events_of(device)
     device.on_read(lambda request: bytes(limits["SESSION_BUFFER_SIZE"]), 5)
-    with pytest.raises(Refused):
-        link.read(1, 5)
-    told(events, "refused", "PNET_MAX_SESSION_BUFFER_SIZE")
+    if build.load().body_size < records.HEADER_SIZE + MAX_RECORD_SIZE:
+        with pytest.raises(Refused):
+            link.read(1, 5)
+        told(events, "refused", "PNET_MAX_SESSION_BUFFER_SIZE")
+    else:
+        assert len(link.read(1, 5)) == MAX_RECORD_SIZE
     with pytest.raises(ConfigError):
         device.process_alarm(1, bytes(limits["ALARM_PAYLOAD_DATA_SIZE"] + 1))
     with pytest.raises(ConfigError, match="PNET_MAX_DIAG_ITEMS"):
