@@ -105,6 +105,11 @@ def test_the_demo(cable, source):
     assert "/dev/ttyUSB0" not in done.stderr
 
 
+def test_the_demo_says_when_it_has_no_far_side_for_the_back_end(cable):
+    done = run(cable[0], *PNDEV, "demo", EXAMPLES / "receive-only.toml", "--seconds", "0.3")
+    assert done.stdout.endswith("so its back end was not tried.\n")
+
+
 @pytest.fixture(scope="module")
 def with_scale(tmp_path_factory):
     """The environment of a process in which the example package is installed."""
