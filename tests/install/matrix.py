@@ -1,6 +1,6 @@
 """Installs pndev in every way and runs every demo. Needs a package index, git and uv.
 
-python -m tests.install.matrix python3.11 python3.14
+python -m tests.install.matrix python3.11 python3.15
 """
 
 import argparse
