@@ -4,6 +4,7 @@ import ctypes
 import os
 import subprocess
 import sys
+import sysconfig
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +16,7 @@ from pndev.controller import Controller, Project
 from pndev.engine import clock
 from pndev.net.private import PrivateNetwork
 from tests.faults.conftest import MODEL
-from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, PLC_IP, eventually, tool
+from tests.support import DEVICE_IP, DEVICE_NAME, PATIENCE, PLC_IP, eventually, missing, tool
 
 DAY = 86400
 
@@ -26,6 +27,8 @@ def test_until_a_step_the_clock_is_the_wall_clock():
 
 
 def test_no_span_or_timeout_notices_a_step(network, tmp_path):
+    if not sysconfig.get_config_var("HAVE_SEM_CLOCKWAIT"):
+        missing("this Python lacks sem_clockwait, so its own timeouts follow the wall clock")
     library, source = tmp_path / "clock.so", Path(__file__).with_name("stepped_clock.c")
     subprocess.run([tool("cc"), "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True)
     done = subprocess.run(
