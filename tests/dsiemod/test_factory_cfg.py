@@ -96,6 +96,20 @@ def test_what_only_passes_for_gbk_is_refused(raw):
         parse(raw)
 
 
+def test_a_value_taken_for_gbk_is_shown_since_big5_looks_the_same(caplog):
+    misread = parse("hard_ver=2;\ndescriptor=模組;".encode("big5")).descriptor
+    (warning,) = caplog.messages
+    assert f"line 2 was read as GBK, which makes descriptor {misread!r}" in warning
+
+
+@pytest.mark.parametrize(
+    "raw", ["# 设备描述\ndescriptor=Pump;".encode("gbk"), "descriptor=温度;".encode()]
+)
+def test_no_warning_where_no_value_rests_on_a_guess(raw, caplog):
+    parse(raw)
+    assert not caplog.messages
+
+
 def test_the_manuals_sample_is_the_default(field_data):
     (manual,) = (field_data / "manuals").glob("001_*.txt")
     lines = manual.read_text().splitlines()

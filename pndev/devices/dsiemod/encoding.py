@@ -23,6 +23,7 @@ class Decoded(NamedTuple):
 
     text: str
     or_gbk: bool = False
+    taken_for_gbk: bool = False  # a guess: Big5 and its like can look the same
 
 
 def decode(raw: bytes) -> Decoded:
@@ -30,7 +31,9 @@ def decode(raw: bytes) -> Decoded:
         return Decoded(raw.decode(encoding, "replace"))
     if (text := _read_as("utf-8", raw)) is not None:
         return Decoded(text, not _THREE_BYTES_IN_UTF8.search(text) and _is_gbk(raw))
-    return Decoded(raw.decode(CODE_PAGE) if _is_gbk(raw) else raw.decode("ascii", "replace"))
+    if _is_gbk(raw):
+        return Decoded(raw.decode(CODE_PAGE), taken_for_gbk=True)
+    return Decoded(raw.decode("ascii", "replace"))
 
 
 def other_reading(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """The module's identity: the `factory_cfg` text file, as users save it."""
 
 import difflib
+import logging
 import re
 import unicodedata
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from pndev import ConfigError, Identity, check_station_name
 from pndev.devices.dsiemod import encoding
 from pndev.devices.dsiemod.encoding import CODE_PAGE
 from pndev.terminal import printable
+
+log = logging.getLogger("pndev")
 
 MAX_SIZE = 64 * 1024
 TEXT_LIMITS = {"model_name": 31, "dflt_pn_station_name": 31, "order_num": 20, "descriptor": 53}
@@ -72,7 +75,7 @@ def parse(raw: bytes) -> FactoryCfg:
     """Raises ConfigError, naming the line."""
     if len(raw) > MAX_SIZE:
         raise ConfigError(f"it has over {MAX_SIZE} bytes, so it is no factory_cfg")
-    text, or_gbk = encoding.decode(raw)
+    text, or_gbk, taken_for_gbk = encoding.decode(raw)
     text = text.rstrip("\x1a\0")  # how some editors end a file
     if "\0" in text:
         raise ConfigError("it is not text; pndev takes the text file, not the converted .CFG")
@@ -89,6 +92,14 @@ def parse(raw: bytes) -> FactoryCfg:
             values[key] = _READERS[key](value)
         except ConfigError as error:
             raise ConfigError(printable(f"line {number}: {error}: {line[:_SHOWN]}")) from None
+        if taken_for_gbk and not value.isascii():
+            log.warning(
+                "factory_cfg: line %d was read as GBK, which makes %s %r; "
+                "if that is wrong, save the file as UTF-8",
+                number,
+                key,
+                value,
+            )
     if not values:
         raise ConfigError("it sets nothing; write lines like vendor_id=0x0A0A;")
     return FactoryCfg(**values)
